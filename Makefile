@@ -16,10 +16,11 @@ lint: install-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 	$(BIN)/snakemake --lint
 
 schema: install
-	$(BIN)/python -m prebim_core.config.schema > config/config.schema.json
+	$(BIN)/python -m prebim_core.pipeline.config.model > config/config.schema.json
 
 install: .venv/installed
 install-dev: .venv/installed-dev

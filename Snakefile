@@ -1,7 +1,7 @@
 from snakemake.utils import min_version
 
-from prebim_core import layout
-from prebim_core.launch.startup import start
+from prebim_core.pipeline import paths
+from prebim_core.pipeline.startup import start
 
 min_version("9.27")
 

@@ -20,8 +20,8 @@ from statistics import median
 import numpy as np
 from harness import print_table
 
-from prebim_core.benchmark.biobank import Biobank
-from prebim_core.methods.base import Settings
+from prebim_core.accuracy.scenarios import Biobank
+from prebim_core.estimates import Settings
 from prebim_core.methods.registry import METHODS, get_method
 
 SIZES = (10, 150, 1000)

@@ -12,9 +12,9 @@ from pathlib import Path
 from harness import cohort, print_table
 from watching import Use, watch_run
 
-from prebim_core import layout
+from prebim_core.pipeline import paths
 
-TARGETS = (layout.MOMENTS.format(analysis="listed"), layout.DISCOVERED.format(analysis="discovered"), layout.CHECKSUMS)
+TARGETS = (paths.MOMENTS.format(analysis="listed"), paths.DISCOVERED.format(analysis="discovered"), paths.CHECKSUMS)
 
 
 def main() -> None:

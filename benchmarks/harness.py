@@ -46,10 +46,11 @@ def prebim(*arguments: object) -> list[str]:
 
 
 def stage(name: str, scratch: Path, **arguments: Any) -> Command:
-    """A command that does the work of one job: `run` of a module in `prebim_core.stages`."""
+    """A command that does the work of one job: `run` of a module in `prebim_core.pipeline.stages`."""
     with tempfile.NamedTemporaryFile(dir=scratch, delete=False) as handle:
         pickle.dump(arguments, handle)
-    code = f"import pickle, sys; from prebim_core.stages.{name} import run; run(**pickle.load(open(sys.argv[1], 'rb')))"
+    code = f"import pickle, sys; from prebim_core.pipeline.stages.{name} import run; "
+    code += "run(**pickle.load(open(sys.argv[1], 'rb')))"
     return [sys.executable, "-c", code, handle.name]
 
 

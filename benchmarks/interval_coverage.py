@@ -11,8 +11,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from prebim_core.analysis import analyse
-from prebim_core.methods.base import DIRECTIONS, Direction, Settings
+from prebim_core.analysis.fit import analyse
+from prebim_core.estimates import DIRECTIONS, Direction, Settings
 from prebim_core.moments import FOLDS, Moments
 from prebim_core.traits import Trait
 

@@ -8,12 +8,12 @@ import numpy as np
 from harness import cohort, measure, parser, plink2_version, print_runs, stage, warm
 from prepared import prepare
 
-from prebim_core import store
-from prebim_core.instruments.calls import Calls
-from prebim_core.instruments.exclusions import read_exclusions
-from prebim_core.qc.ancestry_variants import choose_variants
-from prebim_core.qc.records import Components, VariantFilters
+from prebim_core.io.genotypes.subset import Calls
+from prebim_core.io.snp_lists.exclusions import read_exclusions
+from prebim_core.pipeline import store
+from prebim_core.qc.pca import choose_variants
 from prebim_core.qc.variants import passing_rows
+from prebim_core.records.qc import Components, VariantFilters
 
 PCS = 10
 

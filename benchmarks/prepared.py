@@ -3,17 +3,16 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from prebim_core import store
-from prebim_core.genotypes.base import Genotypes
-from prebim_core.genotypes.find import find_filesets
-from prebim_core.genotypes.registry import open_genotypes
-from prebim_core.qc.records import SampleFilters
+from prebim_core.cohort.design import build_design
+from prebim_core.cohort.phenotypes import merge_phenotypes
+from prebim_core.io.genotypes.base import Genotypes
+from prebim_core.io.genotypes.formats import find_filesets, open_genotypes
+from prebim_core.pipeline import store
 from prebim_core.qc.samples import sample_qc
 from prebim_core.qc.variant_stats import VariantStats, variant_stats
-from prebim_core.simulate.people import TRAITS
-from prebim_core.tables.design import build_design
-from prebim_core.tables.merge import merge_phenotypes
-from prebim_core.tables.records import Design, Request
+from prebim_core.records.phenotypes import Design, Request
+from prebim_core.records.qc import SampleFilters
+from prebim_core.simulate.traits import TRAITS
 
 
 @dataclass(frozen=True)

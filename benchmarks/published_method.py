@@ -5,10 +5,11 @@ python benchmarks/published_method.py
 
 import numpy as np
 
-from prebim_core.benchmark.biobank import Biobank
-from prebim_core.methods import prebim, pseudo_residual
-from prebim_core.methods.base import Settings
-from prebim_core.methods.regression import correlations
+from prebim_core.accuracy.scenarios import Biobank
+from prebim_core.estimates import Settings
+from prebim_core.methods import prebim
+from prebim_core.methods import prebim as pseudo_residual
+from prebim_core.methods.iv import correlations
 from prebim_core.moments import Moments
 
 SEED, SAMPLES, SETS, COHORTS = 11, 1_000, 2_000, 100

@@ -9,11 +9,11 @@ import numpy as np
 from harness import Timing, cohort, measure, parser, plink2_version, print_runs, stage, warm
 from prepared import prepare
 
-from prebim_core import store
-from prebim_core.instruments.calls import Calls
-from prebim_core.instruments.joint import JointTest
-from prebim_core.instruments.scan import FileScan
-from prebim_core.qc.records import VariantFilters
+from prebim_core.association.joint_test import JointTest
+from prebim_core.association.scan import FileScan
+from prebim_core.io.genotypes.subset import Calls
+from prebim_core.pipeline import store
+from prebim_core.records.qc import VariantFilters
 
 P = 5e-8
 FEW = 10  # variants, whose time is nearly all a program's start-up

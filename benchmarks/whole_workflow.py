@@ -8,11 +8,11 @@ from pathlib import Path
 from harness import cohort, print_table
 from watching import watch_run
 
-from prebim_core import layout
-from prebim_core.config.study import Study
-from prebim_core.launch.inspection import Inspector
-from prebim_core.launch.resources import measure, needs
-from prebim_core.launch.tasks import RULES
+from prebim_core.pipeline import paths
+from prebim_core.pipeline.config.study import Study
+from prebim_core.pipeline.inspection import Inspector
+from prebim_core.pipeline.resources import measure, needs
+from prebim_core.pipeline.rules import RULES
 
 
 def main() -> None:
@@ -28,7 +28,7 @@ def main() -> None:
     total = time.perf_counter() - started
 
     study = Study.read(given.folder / "config.yaml")
-    seen, rows = Inspector(study, study.output / layout.CACHE), []
+    seen, rows = Inspector(study, study.output / paths.CACHE), []
     for rule in RULES:
         if own := [job for job in jobs if job.rule == rule]:
             names = list(inspect.signature(RULES[rule].task).parameters)[1:]

@@ -10,11 +10,11 @@ from prebim_core.errors import InputError
 from prebim_core.version import __version__
 
 if TYPE_CHECKING:
+    from prebim_core.analysis.pool import pool_moments
     from prebim_core.api import fit, fit_moments, fit_summary, moments_of
+    from prebim_core.io.moments_file import load_moments, save_moments
     from prebim_core.moments import Moments
     from prebim_core.result import Result
-    from prebim_core.sharing.moments_file import load_moments, save_moments
-    from prebim_core.sharing.pool import pool_moments
 
 __all__ = [
     "InputError",
@@ -36,10 +36,10 @@ _HOMES = {
     "fit": "api",
     "fit_moments": "api",
     "fit_summary": "api",
-    "load_moments": "sharing.moments_file",
+    "load_moments": "io.moments_file",
     "moments_of": "api",
-    "pool_moments": "sharing.pool",
-    "save_moments": "sharing.moments_file",
+    "pool_moments": "analysis.pool",
+    "save_moments": "io.moments_file",
 }
 
 

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from prebim_core.analysis.options import amend, as_names, whole
+from prebim_core.analysis.pool import OneOrMore, gather
+from prebim_core.analysis.refit import follow, refit
+from prebim_core.estimates import DEFAULT_P, SUMMARY_RECIPE, Recipe
+from prebim_core.io.snp_lists.selection import Selection
 from prebim_core.moments import Moments
 from prebim_core.result import Result
-from prebim_core.sharing.blas import one_blas_thread
-from prebim_core.sharing.options import amend, as_names, whole
-from prebim_core.sharing.recipe import DEFAULT_P, SUMMARY_RECIPE, Recipe
-from prebim_core.sharing.refit import follow, refit
-from prebim_core.sharing.selection import Selection
-from prebim_core.sharing.sources import OneOrMore, gather
+from prebim_core.util.blas import one_blas_thread
 
 Names = str | Sequence[str]
 
@@ -82,9 +82,9 @@ def moments_of(
     threads: int = 1,
 ) -> Moments:
     """The moments that `fit` works from, to save, pool or fit many times. The arguments are those of `fit`."""
-    from prebim_core.arrays.calls import as_calls
-    from prebim_core.arrays.columns import covariate_columns, trait_column
-    from prebim_core.arrays.reduce import Model, as_transforms, reduce
+    from prebim_core.cohort.array_columns import covariate_columns, trait_column
+    from prebim_core.cohort.from_arrays import as_calls
+    from prebim_core.cohort.reduce import Model, as_transforms, reduce
 
     model = Model(trait_column(x, "x"), trait_column(y, "y"), transforms=as_transforms(transform))
     if covariates is not None and (columns := covariate_columns(covariates)).values:
@@ -160,7 +160,7 @@ def fit_summary(
         sd_x, sd_y: The traits' standard deviations in the units of the effects. Without them, 1 is assumed.
         x, y: The traits' names. They choose among the traits of a table that has several.
     """
-    from prebim_core.sharing.summary_fit import SummaryRequest, fit_summary_table
+    from prebim_core.analysis.summary import SummaryRequest, fit_summary_table
 
     recipe = amend(SUMMARY_RECIPE, name=name, methods=methods, directions=directions, level=level)
     x, y = (None if trait is None else as_names([trait], "The name of a trait")[0] for trait in (x, y))

@@ -1,7 +1,11 @@
 """The errors that users are meant to see."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+
+import numpy as np
+
+SHOWN = 5
 
 
 class InputError(ValueError):
@@ -20,3 +24,7 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     near = [option for option in by_folded if sorted(option) == sorted(folded)]
     near = near or get_close_matches(folded, by_folded, n=1)
     return f' Did you mean "{by_folded[near[0]]}"?' if near else ""
+
+
+def first_few(names: Sequence[str] | np.ndarray) -> str:
+    return ", ".join(names[:SHOWN]) + (", ..." if len(names) > SHOWN else "")

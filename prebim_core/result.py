@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from prebim_core.methods.base import Fit, Settings
+from prebim_core.estimates import Fit, Settings
 from prebim_core.notes import Note
 from prebim_core.traits import Trait
 

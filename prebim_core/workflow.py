@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from prebim_core.config.study import Study
-from prebim_core.launch.bundle import SNAKEFILE
-from prebim_core.launch.startup import portable_config
+from prebim_core.pipeline.config.study import Study
+from prebim_core.pipeline.paths import SNAKEFILE
+from prebim_core.pipeline.startup import portable_config
 
 
 def snakefile() -> str:

@@ -1,3 +1,3 @@
-from prebim_core.job import run_stage
+from prebim_core.pipeline.job import run_stage
 
 run_stage(snakemake, "extract")  # type: ignore[name-defined]

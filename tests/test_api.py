@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import prebim_core as pb
-from tests.sharing.cohorts import NUMBERS, TRUTH, assert_same_estimates, codes, residuals, simulate
+from tests.analysis.cohorts import NUMBERS, TRUTH, assert_same_estimates, codes, residuals, simulate
 
 PEOPLE = simulate(2000)
 few = settings(max_examples=3)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from prebim_core import InputError, Moments
-from tests.sharing.cohorts import simulate
+from tests.analysis.cohorts import simulate
 
 
 @pytest.fixture(scope="module")

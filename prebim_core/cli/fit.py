@@ -80,6 +80,6 @@ def fit(
 ) -> None:
     """Estimate both effects without the workflow. Prints the estimates as TSV, and notes on standard error."""
     given = dict(locals())
-    from prebim_core.sharing.command import Options, run
+    from prebim_core.cli.fit_run import Options, run
 
     run(Options(**given))

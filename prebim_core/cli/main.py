@@ -5,13 +5,9 @@ from typing import Annotated
 
 import typer
 
-from prebim_core.cli.benchmark import benchmark
-from prebim_core.cli.check import check
-from prebim_core.cli.demo import demo
 from prebim_core.cli.fit import fit
-from prebim_core.cli.init import init
-from prebim_core.cli.run import run
-from prebim_core.cli.simulate import simulate
+from prebim_core.cli.simulate import benchmark, simulate
+from prebim_core.cli.study import check, demo, init, run
 from prebim_core.errors import InputError, RunFailed
 from prebim_core.version import __version__
 

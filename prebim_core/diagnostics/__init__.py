@@ -1,1 +1,1 @@
-"""Strength, validity and robustness checks on a fitted analysis."""
+"""Strength, validity and robustness checks on a fit."""

@@ -1,12 +1,19 @@
 """How near the data come to breaking each of the three assumptions that identify the two effects."""
 
+from math import sqrt
+
 import numpy as np
 
-from prebim_core.diagnostics.snp_effects import SnpEffects
-from prebim_core.methods.base import Direction, Fit
+from prebim_core.diagnostics.influence import SnpEffects
+from prebim_core.estimates import DIRECTIONS, Direction, Fit, oriented
+from prebim_core.methods.iv import liability_factor
+from prebim_core.moments import Moments
+from prebim_core.summaries import Summaries
 
 WEAK_F = 10.0
 ON_LINE = 3.841  # chi-square with one degree of freedom, at p = 0.05
+
+LARGE_EFFECT = 0.5  # SD per SD
 
 
 def enough_instruments(chosen: SnpEffects) -> dict[str, float]:
@@ -35,3 +42,28 @@ def smaller_than_outcome(beta: float, se: float, sd_ratio: float) -> dict[str, f
     """Assumption 3, beta² Var(exposure) < Var(outcome): the ratio of the sides, and its distance from 1 in SEs."""
     size = abs(beta) * sd_ratio
     return {"assumption_3_ratio": size**2, **({"assumption_3_z": (1 - size) / (se * sd_ratio)} if se > 0 else {})}
+
+
+def suspects_shared_factor(data: Moments | Summaries, fit: Fit, direction: Direction | None = None) -> bool:
+    """Whether this direction, or by default either, has an implausibly large effect or a further line beside it."""
+    return any(
+        bool(fit.further_lines) or abs(estimate.beta * sd_ratio(data, each)) > LARGE_EFFECT
+        for each in ([direction] if direction else DIRECTIONS)
+        if (estimate := fit.estimates.get(each)) and estimate.status != "not_identified"
+    )
+
+
+def sd_ratio(data: Moments | Summaries, direction: Direction, adjusted: bool = False) -> float:
+    """What turns an effect into SD per SD. A two-valued trait counts in SDs of its liability.
+
+    The SDs are the traits' own where both are known; else, or if `adjusted`, those that the covariates leave.
+    """
+    if isinstance(data, Summaries):
+        sd_x, sd_y = data.x.sd or 1.0, data.y.sd or 1.0
+    else:
+        sd_x, sd_y = (sqrt(square) for square in data.cross_products.diagonal()[-2:])
+        if data.x.sd and data.y.sd and not adjusted:
+            sd_x, sd_y = data.x.sd, data.y.sd
+        sd_x, sd_y = sd_x * liability_factor(data.x), sd_y * liability_factor(data.y)
+    exposure, outcome = oriented(direction, sd_x, sd_y)
+    return exposure / outcome

@@ -1,1 +1,1 @@
-"""From SNP lists or a scan to the pruned, extracted candidates of one analysis."""
+"""Choosing, matching, clumping and extracting the candidate SNPs."""

@@ -1,19 +1,27 @@
 """LD clumping: from the strongest variant down, keep each that is not in LD with one already kept."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from prebim_core.genotypes.blocks import map_in_order, rows_per_block, split
-from prebim_core.instruments import ld
-from prebim_core.instruments.calls import Calls
-from prebim_core.instruments.records import MAX_INSTRUMENTS, Candidates
-from prebim_core.progress import progress
+from prebim_core.association.joint_test import JointTest
+from prebim_core.errors import InputError
+from prebim_core.io.genotypes.base import Genotypes
+from prebim_core.io.genotypes.subset import Calls
+from prebim_core.kernels import ld
+from prebim_core.notes import Note, Step
+from prebim_core.records.instruments import MAX_INSTRUMENTS, Candidates, Dropped, Pruning
+from prebim_core.records.phenotypes import Design
+from prebim_core.util.parallel import map_in_order, rows_per_block, split
+from prebim_core.util.progress import progress
+from prebim_core.variants import genome_order
 
 KERNEL_FROM = 3e7  # genotypes; below this, importing numba takes longer than it saves
 _READ_BYTES = 1 << 25
 _R2_ROUNDING = 1e-9
+
+_CONSTANT = "no_variation: constant in the analysed samples, or determined by the covariates"
 
 
 @dataclass(frozen=True)
@@ -34,7 +42,7 @@ def clump(
     """
     pair_tables = ld.pair_tables
     if len(order) * calls.width >= KERNEL_FROM:
-        from prebim_core.instruments import ld_kernel
+        from prebim_core.kernels import ld_kernel
 
         pair_tables = ld_kernel.pair_tables
     chrom, pos = candidates.variants.chrom[order], candidates.variants.pos
@@ -61,3 +69,66 @@ def clump(
 
     with progress("LD clumping", len(order)) as advance:
         return [link for name in dict.fromkeys(chrom) for link in clump_chromosome(read(order[chrom == name], advance))]
+
+
+def prune(
+    candidates: Candidates, files: Sequence[Genotypes], design: Design, pruning: Pruning, *, threads: int = 1
+) -> Candidates:
+    """The survivors in genome order, with the reason for each of the others."""
+    candidates = candidates.take(genome_order(candidates.variants))
+    if pruning.r2 is None:
+        _refuse_too_many(len(candidates.row), candidates)
+    calls, chi2, notes = Calls(files, design.samples), candidates.chi2, []
+    if chi2 is None:
+        found = JointTest(calls, design).run(candidates.file, candidates.row, "Testing candidates", threads)
+        chi2, notes = found.chi2, _sign_agreement(candidates, found.beta, design)
+
+    reasons = dict.fromkeys(np.flatnonzero(np.isnan(chi2)).tolist(), _CONSTANT)
+    flow = [Step("No variation in the analysed samples", len(reasons), len(chi2) - len(reasons))] if reasons else []
+    if pruning.r2 is not None:
+        links = clump(calls, candidates, _strongest_first(chi2), pruning.r2, pruning.kb, threads)
+        names = candidates.variants.snp
+        reasons |= {link.candidate: f"in_ld: r2 {link.r2:.2g} with {names[link.kept]}" for link in links}
+        label = f"In LD with a stronger SNP (r² ≥ {pruning.r2:g} within {pruning.kb:,.10g} kb)"
+        flow.append(Step(label, len(links), len(chi2) - len(reasons), "ld.r2"))
+
+    kept = np.setdiff1d(np.arange(len(chi2)), list(reasons))
+    _refuse_too_many(len(kept), candidates)
+    return replace(
+        replace(candidates, chi2=chi2).take(kept),
+        dropped=(*candidates.dropped, *(Dropped(candidates.listed_as[k], reasons[k]) for k in sorted(reasons))),
+        flow=(*candidates.flow, *flow),
+        notes=(*candidates.notes, *notes),
+    )
+
+
+def _strongest_first(chi2: np.ndarray) -> np.ndarray:
+    """Copies of a variant differ by rounding error. In single precision they tie, and the first in the genome wins."""
+    tested = np.flatnonzero(~np.isnan(chi2))
+    return tested[np.argsort(-chi2[tested].astype(np.float32), kind="stable")]
+
+
+def _refuse_too_many(count: int, candidates: Candidates) -> None:
+    if count > MAX_INSTRUMENTS:
+        source = f"from {', '.join(candidates.lists)}" if candidates.lists else "from the scan"
+        remedy = "Shorten the lists" if candidates.lists else "Lower discovery.p"
+        raise InputError(
+            f"More than {MAX_INSTRUMENTS:,} SNPs {source} are left after LD pruning, and an analysis takes no more. "
+            f"{remedy}, or prune harder with a lower ld.r2 or a wider ld.kb."
+        )
+
+
+def _sign_agreement(candidates: Candidates, beta: np.ndarray, design: Design) -> list[Note]:
+    """A list does not say which trait it is for, so its signs are held against both."""
+    notes = []
+    for k, name in enumerate(candidates.lists):
+        signs = candidates.listed_sign[:, k]
+        signed = (signs != 0) & ~np.isnan(beta[:, 0])
+        if signed.any():
+            on_x, on_y = (np.sign(beta[signed]) == signs[signed, None]).sum(axis=0)
+            message = (
+                f"Of the {signed.sum():,} usable SNPs with an effect in {name}, {on_x:,} have that sign for "
+                f"{design.x.name} in this cohort, and {on_y:,} for {design.y.name}. The analysis uses the cohort's own."
+            )
+            notes.append(Note("info", "sign_agreement", message))
+    return notes

@@ -11,22 +11,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from prebim_core.files import atomic
-from prebim_core.genotypes.base import Genotypes
-from prebim_core.genotypes.bed_writer import write_bed
-from prebim_core.genotypes.blocks import rows_per_block, split
-from prebim_core.genotypes.packing import hard_calls, pack, select_samples
-from prebim_core.instruments.read_extracted import DOSAGES, PREFIX
-from prebim_core.instruments.records import Candidates, Dropped
-from prebim_core.progress import progress
+from prebim_core.io.genotypes.base import Genotypes
+from prebim_core.io.genotypes.bed import write_bed
+from prebim_core.io.genotypes.extracted import DOSAGES, PREFIX
+from prebim_core.kernels.packed import hard_calls, pack, select_samples
 from prebim_core.qc.flow import tell_flow, variant_filters
-from prebim_core.qc.records import VariantFilters
 from prebim_core.qc.variant_stats import variant_stats
 from prebim_core.qc.variants import PASS, Examined, variant_status
-from prebim_core.samples import Samples
+from prebim_core.records.instruments import Candidates, Dropped
+from prebim_core.records.qc import VariantFilters
+from prebim_core.records.samples import Samples
+from prebim_core.util.files import atomic
+from prebim_core.util.parallel import rows_per_block, split
+from prebim_core.util.progress import progress
 
 if TYPE_CHECKING:
-    from prebim_core.instruments.exclusions import Exclusions
+    from prebim_core.io.snp_lists.exclusions import Exclusions
 
 MAX_POSITION = 2**31 - 2  # PLINK's limit; a greater one is written as unknown
 

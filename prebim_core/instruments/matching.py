@@ -1,21 +1,26 @@
 """From SNP lists to the genotyped variants that they mean."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from prebim_core.errors import InputError
-from prebim_core.genotypes.base import Genotypes, text_array
-from prebim_core.genotypes.chromosomes import chrom_order
-from prebim_core.instruments.list_lookup import Genotyped, look_up
-from prebim_core.instruments.list_notes import list_notes
-from prebim_core.instruments.list_reader import SnpList, read_list
-from prebim_core.instruments.list_resolve import Outcome, resolve
-from prebim_core.instruments.records import MAX_CANDIDATES, Candidates, Dropped
-from prebim_core.notes import Step
-from prebim_core.variants import Variants
+from prebim_core.io.genotypes.base import Genotypes, text_array
+from prebim_core.io.snp_lists.fields import RSID, Listed, spelled
+from prebim_core.io.snp_lists.lookup import Genotyped, Lookup, look_up, site_chrom
+from prebim_core.io.snp_lists.reader import LONGEST_CURATED, SnpList, read_list
+from prebim_core.notes import Note, Step
+from prebim_core.records.alleles import Fit, compare, is_palindromic
+from prebim_core.records.instruments import MAX_CANDIDATES, Candidates, Dropped
+from prebim_core.variants import Variants, chrom_order
+
+FEWEST_FOR_CHANCE = 10  # positions; fewer cannot show that their matches are coincidences
+
+_LIFT = "Lift the list over to the genotypes' build, or give it the IDs that the genotypes use."
 
 _STEPS = {
     "not_found": "Not in the genotypes",
@@ -25,6 +30,210 @@ _STEPS = {
     "ambiguous": "Could be several variants",
     "duplicate": "Listed under another name too",
 }
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    listed: Listed
+    variant: Genotyped | None = None
+    reason: str = ""  # if there is no variant
+    by_position: bool = False
+    fit: Fit = Fit.UNKNOWN
+    sign: int = 0  # of the listed effect, for the variant's effect allele
+    copies: int = 1  # how often the genotypes hold this variant
+
+
+@dataclass(frozen=True)
+class Resolved:
+    outcomes: list[Outcome]
+    moved: int  # SNPs found by ID that the list has at another position
+    unmoved: int  # and at the same
+    other_build: bool  # positions were not trusted
+
+
+def resolve(snps: Sequence[Listed], lookup: Lookup) -> Resolved:
+    by_id = [_by_id(snp, lookup) for snp in snps]
+    stayed = [
+        _same_site(one.variant, one.listed) for one in by_id if one.variant and one.variant.pos and one.listed.pos
+    ]
+    moved, unmoved = stayed.count(False), stayed.count(True)
+    outcomes = [one if one.variant else _by_position(one, lookup) for one in by_id]
+    placed = [
+        one.by_position for one, first in zip(outcomes, by_id, strict=True) if one.listed.pos and not first.variant
+    ]
+    confirmed = unmoved + (sum(placed) if 2 * sum(placed) > len(placed) else 0)
+    other_build = moved > confirmed or (not unmoved and _like_chance(outcomes, lookup))
+    if other_build:
+        reason = "other_build: a variant lies at this position, but the list's positions seem to be of another build"
+        outcomes = [
+            (first if not first.reason.startswith("not_found") else Outcome(one.listed, reason=reason))
+            if one.by_position
+            else one
+            for first, one in zip(by_id, outcomes, strict=True)
+        ]
+    if any(one.fit == Fit.OTHER_STRAND for one in outcomes):  # then an A/T or C/G SNP could be on either
+        outcomes = [
+            replace(one, sign=0) if (v := one.variant) and is_palindromic(v.effect_allele, v.other_allele) else one
+            for one in outcomes
+        ]
+    return Resolved(outcomes, moved, unmoved, other_build)
+
+
+def _by_id(snp: Listed, lookup: Lookup) -> Outcome:
+    failures = []
+    for key in snp.ids:
+        if named := lookup.by_id.get(key):
+            near = [one for one in named if not (snp.chrom and one.chrom) or _same_chrom(one, snp)]
+            # An rsID names one variant wherever a build puts it; a name such as SNP12 is local to its file.
+            near = near or (named if RSID.fullmatch(key) else [])
+            if not near:
+                reason = f"other_chromosome: listed on {snp.chrom}, genotyped on {min(named).chrom}"
+                failures.append(Outcome(snp, reason=reason))
+            elif (outcome := _choose(snp, near)).variant:
+                return outcome
+            else:
+                failures.append(outcome)
+    return failures[0] if failures else Outcome(snp, reason="not_found: not in the genotype files")
+
+
+def _same_chrom(variant: Genotyped, snp: Listed) -> bool:
+    return site_chrom(variant.chrom) == site_chrom(snp.chrom)
+
+
+def _same_site(variant: Genotyped, snp: Listed) -> bool:
+    return variant.pos == snp.pos and _same_chrom(variant, snp)
+
+
+def _by_position(failed: Outcome, lookup: Lookup) -> Outcome:
+    snp = failed.listed
+    there = lookup.by_site.get((site_chrom(snp.chrom), snp.pos))
+    if not there:
+        return failed
+    outcome = replace(_choose(snp, there), by_position=True)
+    return outcome if outcome.variant or failed.reason.startswith("not_found") else failed
+
+
+def _choose(snp: Listed, variants: list[Genotyped]) -> Outcome:
+    fits = {one: compare(snp.alleles, one.effect_allele, one.other_allele) for one in sorted(variants)}
+    best = min(fit for fit, _ in fits.values())
+    if best == Fit.DIFFERENT:
+        return Outcome(
+            snp, reason=f"allele_mismatch: listed as {'/'.join(snp.alleles)}, genotyped as {_show(variants)}"
+        )
+    left = [one for one, (fit, _) in fits.items() if fit == best]
+    left = [one for one in left if one.pos == snp.pos] or left
+    left = [one for one in left if one.snp.lower() in snp.ids] or left
+    left = [one for one in left if snp.ref and spelled(one.snp).alleles[:1] == (snp.ref,)] or left
+    if len({_identity(one) for one in left}) > 1:
+        return Outcome(snp, reason=f"ambiguous: could be {_show(left, 'or')}")
+    return Outcome(snp, left[0], fit=best, sign=snp.sign * fits[left[0]][1], copies=len(left))
+
+
+def _identity(variant: Genotyped) -> tuple:
+    """A/G and G/A are one SNP, but A/AT and AT/A may be an insertion and a deletion."""
+    alleles = (variant.effect_allele.upper(), variant.other_allele.upper())
+    if not variant.pos:
+        return variant
+    is_indel = len(alleles[0]) != len(alleles[1])
+    return variant.chrom, variant.pos, (variant.snp, alleles) if is_indel else frozenset(alleles)
+
+
+def _show(variants: list[Genotyped], word: str = "and") -> str:
+    shown = [f"{one.effect_allele[:20]}/{one.other_allele[:20]} at {one.chrom}:{one.pos}" for one in sorted(variants)]
+    return f" {word} ".join(shown[:3] + ([f"{len(shown) - 3:,} more"] if len(shown) > 3 else []))
+
+
+def _like_chance(outcomes: Sequence[Outcome], lookup: Lookup) -> bool:
+    """Whether so few positions have a variant that arbitrary ones would do as well, once in a hundred times or more.
+
+    Imputed files have a variant every 35 bases, so a list of another build always hits some.
+    """
+    tried = sum(one.listed.pos > 0 and site_chrom(one.listed.chrom) in lookup.length for one in outcomes)
+    hits = sum(one.by_position for one in outcomes)
+    if tried < FEWEST_FOR_CHANCE or not hits or 2 * hits >= tried:
+        return False
+    # Listed SNPs lie where variants are denser than the genome's average, which counts its gaps.
+    mean = 1.5 * tried * lookup.density
+    return sum(math.exp(k * math.log(mean) - mean - math.lgamma(k + 1)) for k in range(hits)) < 0.99
+
+
+def list_notes(listed: SnpList, resolved: Resolved, lookup: Lookup, p: float) -> list[Note]:
+    name, total = listed.name, len(listed.snps)
+    matched = [one for one in resolved.outcomes if one.variant]
+    notes = [_cut(listed, p)] if listed.gwas_rows else []
+    if listed.blank_rows:
+        message = f"{name} has neither an ID nor a position in {listed.blank_rows:,} of its rows, which are left out."
+        notes.append(Note("warning", "blank_rows", message, "Fill them in, or delete them."))
+    if 2 * len(matched) < total:
+        cause, advice = _cause(listed, resolved, lookup)
+        count = f"Only {len(matched):,} of the {total:,}" if matched else f"None of the {total:,}"
+        message = f"{count} SNPs in {name} {'are' if len(matched) > 1 else 'is'} in the genotypes. {cause}"
+        notes.append(Note("warning", "few_snps_match", message, advice))
+    elif resolved.other_build:
+        message = f"{name} is matched by ID alone. {_moved(resolved)}"
+        notes.append(Note("info", "other_build", message))
+    counts = {
+        "by position": sum(one.by_position for one in matched),
+        "on the other strand": sum(one.fit == Fit.OTHER_STRAND for one in matched),
+        "to the first of several copies of a variant": sum(one.copies > 1 for one in matched),
+    }
+    if ways := [f"{count:,} {way}" for way, count in counts.items() if count]:
+        notes.append(
+            Note("info", "snp_matching", f"Of the {total:,} SNPs in {name}, these matched: {', '.join(ways)}.")
+        )
+    return notes
+
+
+def _cut(listed: SnpList, p: float) -> Note:
+    message = (
+        f"{listed.name} is read as a whole GWAS: {len(listed.snps):,} of its {listed.gwas_rows:,} rows have p below "
+        f"{p:g} (discovery.p), and only they are candidates."
+    )
+    if listed.snps and listed.gwas_rows > LONGEST_CURATED:
+        return Note("info", "gwas_cut", message)
+    return Note("warning", "gwas_cut", message, "To use more, raise discovery.p; to use all, delete the p-values.")
+
+
+def _moved(resolved: Resolved) -> str:
+    if not resolved.moved:
+        return (
+            "No more of its positions have a variant than chance would give: they seem to be of another genome build."
+        )
+    return (
+        f"Of the {resolved.moved + resolved.unmoved:,} SNPs found by ID, {resolved.moved:,} have another position in "
+        "the genotypes: the list seems to be of another genome build."
+    )
+
+
+def _cause(listed: SnpList, resolved: Resolved, lookup: Lookup) -> tuple[str, str]:
+    lost = [one for one in resolved.outcomes if not one.variant]
+    reason = Counter(sorted(one.reason.partition(":")[0] for one in lost)).most_common(1)[0][0]
+    absent = [chrom for one in lost if (chrom := site_chrom(one.listed.chrom)) and chrom not in lookup.length]
+    if 2 * len(absent) > len(lost):
+        chroms = ", ".join(sorted(set(absent), key=chrom_order)[:25])
+        return f"Most are on chromosomes that the genotypes lack ({chroms}).", "Add those chromosomes' files."
+    if resolved.other_build:
+        return _moved(resolved), _LIFT
+    if reason == "allele_mismatch":
+        return "Most have other alleles there.", "Check the list's allele columns against dropped_snps.tsv."
+    if reason == "ambiguous":
+        return "Most could be any of several variants.", "Add both alleles and the position to the list."
+    if reason == "other_chromosome":
+        return "Most of the IDs are on other chromosomes there.", "Check the list's chromosome column."
+    placed = 2 * sum(one.listed.pos > 0 for one in lost) > len(lost)
+    has_rsids = 2 * sum(any(map(RSID.fullmatch, snp.ids)) for snp in listed.snps) > len(listed.snps)
+    same_style = has_rsids and 2 * lookup.n_rsids > lookup.n_variants
+    found = len(listed.snps) - len(lost)
+    if placed and not same_style and not resolved.unmoved and 20 * found <= len(listed.snps):
+        return "Its positions are probably of another genome build (GRCh37, GRCh38).", _LIFT
+    if not placed and not same_style and lookup.example:
+        example = min(one.listed.name for one in lost)
+        cause = f'The ID styles may differ: the list has "{example[:40]}", the genotypes "{lookup.example[2][:40]}".'
+        return cause, "Add columns CHR and POS in the genotypes' genome build to the list, or use the genotypes' IDs."
+    cause = f"{'The others' if found else 'They'} are probably not among the {lookup.n_variants:,} genotyped variants."
+    if placed and not same_style and not resolved.unmoved:
+        cause += " The list may also be of another genome build."
+    return cause, "An array holds few of a GWAS's hits: give imputed genotypes as `imputed`, or list proxies."
 
 
 def match_lists(paths: Sequence[Path], files: Sequence[Genotypes], p: float) -> Candidates:

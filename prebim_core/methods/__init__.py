@@ -1,1 +1,1 @@
-"""The estimators: moments in, estimates out, no I/O."""
+"""The estimators: moments or summary statistics in, estimates out, no I/O."""

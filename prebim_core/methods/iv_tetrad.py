@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from prebim_core.methods.base import Direction, Estimate, Fit, NoAnswer, Settings, each_direction, require_snps
-from prebim_core.methods.regression import ReducedForm, reduced_form
+from prebim_core.estimates import Direction, Estimate, Fit, Settings
+from prebim_core.methods.base import NoAnswer, each_direction, require_snps
+from prebim_core.methods.iv import ReducedForm, reduced_form
 from prebim_core.moments import Moments
 
 TETRAD_ALPHA = 0.05

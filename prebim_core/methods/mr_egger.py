@@ -4,17 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from prebim_core.methods.base import (
-    Direction,
-    Estimate,
-    Fit,
-    NoAnswer,
-    Settings,
-    each_direction,
-    oriented,
-    require_snps,
-)
-from prebim_core.methods.regression import COLLINEAR, interval_estimate, marginal_effects
+from prebim_core.estimates import Direction, Estimate, Fit, Settings, oriented
+from prebim_core.methods.base import NoAnswer, each_direction, require_snps
+from prebim_core.methods.iv import COLLINEAR, interval_estimate, marginal_effects
 from prebim_core.moments import Moments
 from prebim_core.summaries import Summaries
 

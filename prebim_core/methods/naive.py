@@ -1,7 +1,8 @@
 """The observational estimate: least squares of the outcome on the exposure and the covariates."""
 
-from prebim_core.methods.base import Direction, Estimate, Fit, NoAnswer, Settings, each_direction
-from prebim_core.methods.regression import degrees_of_freedom, facing, interval_estimate, traits_collinear, tsls
+from prebim_core.estimates import Direction, Estimate, Fit, Settings
+from prebim_core.methods.base import NoAnswer, each_direction
+from prebim_core.methods.iv import degrees_of_freedom, facing, interval_estimate, traits_collinear, tsls
 from prebim_core.moments import Moments
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from prebim_core.errors import InputError, did_you_mean
 
 if TYPE_CHECKING:
-    from prebim_core.methods.base import Fit, Settings
+    from prebim_core.estimates import Fit, Settings
     from prebim_core.moments import Moments
     from prebim_core.summaries import Summaries
 
@@ -29,7 +29,11 @@ class Method:
 
 METHODS = {
     "prebim-mix": Method(
-        "prebim_core.methods.prebim_mix", "PReBiM as a mixture of lines", baseline=False, summaries=True, widens=True
+        "prebim_core.methods.mixture.estimator",
+        "PReBiM as a mixture of lines",
+        baseline=False,
+        summaries=True,
+        widens=True,
     ),
     "prebim": Method("prebim_core.methods.prebim", "PReBiM as published", adjusts=False, baseline=False),
     "naive": Method("prebim_core.methods.naive", "Observational least squares", selects=False, adjusts=False),

@@ -5,14 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from prebim_core.methods.base import Estimate, Fit
-from prebim_core.methods.regression import (
-    MIN_RESIDUAL_DOF,
-    correlations,
-    degrees_of_freedom,
-    strongest_first,
-    varying_snps,
-)
+from prebim_core.estimates import Estimate, Fit
+from prebim_core.methods.iv import MIN_RESIDUAL_DOF, correlations, degrees_of_freedom, strongest_first, varying_snps
 from prebim_core.moments import Moments
 from prebim_core.summaries import Summaries
 

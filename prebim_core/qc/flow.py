@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from prebim_core.notes import Note, Step
-from prebim_core.qc.records import VariantFilters
+from prebim_core.records.qc import VariantFilters
 
 MANY = 1 / 5
 

@@ -7,20 +7,57 @@ from pathlib import Path
 import numpy as np
 
 from prebim_core.errors import InputError
-from prebim_core.files import output_stream
-from prebim_core.genotypes.base import Genotypes
+from prebim_core.io.genotypes.base import Genotypes
 from prebim_core.notes import Note, Step
-from prebim_core.qc.cohort import gather, in_every
 from prebim_core.qc.counts import FileCounts
 from prebim_core.qc.flow import Filter, tell_flow
-from prebim_core.qc.records import Histogram, QcSummary, SampleFilters, SampleQc
-from prebim_core.qc.tsv import format_rows
-from prebim_core.qc.unrelated import relatives_to_remove
-from prebim_core.samples import Samples
+from prebim_core.qc.relatives import relatives_to_remove
+from prebim_core.records.qc import Histogram, QcSummary, SampleFilters, SampleQc
+from prebim_core.records.samples import Samples, locate
+from prebim_core.util.files import output_stream
+from prebim_core.util.tsv import format_rows
 
 PASS = "pass"
 BINS = 40
 _SAME_RELEASE = "Check that the genotype files are of one release, and leave out those of X and Y, which are not used."
+
+
+def gather(files: Sequence[Genotypes]) -> tuple[Samples, list[np.ndarray]]:
+    """Everyone, in order of first appearance, and for each file where its samples stand among them."""
+    first = cohort = files[0].samples
+    places = {id(first.iid): np.arange(len(first))}  # files with the same text share their arrays
+    for samples in (file.samples for file in files):
+        if id(samples.iid) not in places:
+            place = locate(samples, cohort)
+            _refuse_strangers(samples, first, ((place >= 0) & (place < len(first))).any())
+            new = np.flatnonzero(place < 0)
+            place[new] = len(cohort) + np.arange(len(new))
+            if len(new):
+                fid, iid = np.append(cohort.fid, samples.fid[new]), np.append(cohort.iid, samples.iid[new])
+                cohort = Samples(fid, iid, first.source)
+            places[id(samples.iid)] = place
+    return cohort, [places[id(file.samples.iid)] for file in files]
+
+
+def in_every(cohort: Samples, files: Sequence[Genotypes]) -> np.ndarray:
+    """Whether each of the cohort is in all of these files."""
+    found = np.ones(len(cohort), bool)
+    for samples in {id(file.samples.iid): file.samples for file in files}.values():
+        here = locate(cohort, samples) >= 0
+        _refuse_strangers(samples, cohort, here.any())
+        found &= here
+    return found
+
+
+def _refuse_strangers(samples: Samples, others: Samples, any_shared: bool | np.bool_) -> None:
+    if not any_shared:
+        paired = samples.has_families() and others.has_families()
+        ours, theirs = (f"{side.fid[0]} {side.iid[0]}" if paired else side.iid[0] for side in (samples, others))
+        raise InputError(
+            f'None of the {len(samples):,} IDs in {samples.source} is in {others.source}. They look like "{ours}" and '
+            f'"{theirs}": are they from the same release? Files may differ in their variants, but must be of the '
+            "same people; merge batches of samples with PLINK first."
+        )
 
 
 def cohort_samples(files: Sequence[Genotypes]) -> Samples:
@@ -90,7 +127,7 @@ def _apply_lists(sieve: _Sieve, cohort: Samples, keep: Sequence[Path], remove: S
     """Returns a warning for each list that names nobody."""
     if not (keep or remove):
         return ()
-    from prebim_core.tables.sample_lists import read_sample_list
+    from prebim_core.io.sample_lists import read_sample_list
 
     named = {path: read_sample_list(path, cohort) for path in (*keep, *remove)}
     advice = "If that is not intended, check that the list has the genotypes' sample IDs."
@@ -157,7 +194,7 @@ def _histogram(values: np.ndarray, thresholds: tuple[float, ...]) -> Histogram:
 
 def _apply_kinship(sieve: _Sieve, cohort: Samples, missing_rate: np.ndarray, path: Path, cutoff: float) -> None:
     """Only pairs of which both have passed count. Ties keep the lower missing rate, then the first ID."""
-    from prebim_core.tables.kinship import read_related_pairs
+    from prebim_core.io.sample_lists import read_related_pairs
 
     pairs = read_related_pairs(path, cohort, cutoff)
     by_id = cohort.sort_order()

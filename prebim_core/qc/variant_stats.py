@@ -5,15 +5,14 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from prebim_core.genotypes.base import Genotypes, Rows
-from prebim_core.genotypes.blocks import map_blocks
-from prebim_core.genotypes.packing import select_samples
+from prebim_core.io.genotypes.base import Genotypes, Rows
+from prebim_core.kernels.counts import count_rows, sample_mask
+from prebim_core.kernels.engine import choose_engine
+from prebim_core.kernels.hwe import nearest_to_equilibrium
+from prebim_core.kernels.packed import select_samples
 from prebim_core.qc.counts import FileCounts, VariantCounts, block_rows
-from prebim_core.qc.engine import choose_engine
-from prebim_core.qc.hwe import nearest_to_equilibrium
-from prebim_core.qc.stack import stack
-from prebim_core.qc.tally import count_rows, sample_mask
-from prebim_core.samples import Samples
+from prebim_core.records.samples import Samples
+from prebim_core.util.parallel import map_blocks, stack
 
 HWE_BLOCK = 8192
 FEW_FAILED = 1 / 250  # up to this share, picking out the failed samples is quicker than a masked pass

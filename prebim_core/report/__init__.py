@@ -1,1 +1,1 @@
-"""The HTML reports and their figures."""
+"""The HTML reports."""

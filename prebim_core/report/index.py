@@ -7,14 +7,34 @@ from pathlib import Path
 
 import numpy as np
 
-from prebim_core.files import write_text
-from prebim_core.report.alerts import warnings_of
-from prebim_core.report.multiplicity import benjamini_hochberg, holm
+from prebim_core.report.findings import Verdict, verdicts, warnings_of
 from prebim_core.report.render import render
-from prebim_core.report.sentences import Verdict, verdicts
 from prebim_core.result import Result
+from prebim_core.util.files import write_text
 
 PLOT_CENTRE, PLOT_REACH = 60, 55  # pixels
+
+
+def holm(p: np.ndarray) -> np.ndarray:
+    """Holm (1979): the k-th smallest of m becomes the largest (m - j + 1) p_(j) over j <= k."""
+    order = _ascending(p)
+    return _placed(p, order, np.maximum.accumulate(p[order] * np.arange(len(order), 0, -1)))
+
+
+def benjamini_hochberg(p: np.ndarray) -> np.ndarray:
+    """Benjamini and Hochberg (1995): the k-th smallest of m becomes the least m p_(j) / j over j >= k."""
+    order = _ascending(p)[::-1]
+    return _placed(p, order, np.minimum.accumulate(p[order] * len(order) / np.arange(len(order), 0, -1)))
+
+
+def _ascending(p: np.ndarray) -> np.ndarray:
+    return np.argsort(p)[: np.count_nonzero(~np.isnan(p))]
+
+
+def _placed(p: np.ndarray, order: np.ndarray, adjusted: np.ndarray) -> np.ndarray:
+    result = np.full(len(p), np.nan)
+    result[order] = np.minimum(adjusted, 1)
+    return result
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from prebim_core.methods.base import oriented
+from prebim_core.estimates import oriented
 from prebim_core.notes import Step
-from prebim_core.report.context import Context
+from prebim_core.records.context import Context
+from prebim_core.report.findings import OBSERVATIONAL, diagnostics_of
 from prebim_core.report.formats import counted, first_of, in_runs, listing, percent, threshold
-from prebim_core.report.sentences import OBSERVATIONAL, diagnostics_of
 from prebim_core.result import Result
 from prebim_core.traits import Trait
 from prebim_core.version import __version__
@@ -47,6 +47,34 @@ ALTERNATIVES = {
 WIDENINGS = {
     "ld_widening": "To allow for linkage between the instruments,",
     "interval_widening": "A jackknife showed the model's standard error to be too small, so",
+}
+
+STROBE_MR = "Skrivankova VW, Richmond RC, Woolf BAR, et al. JAMA 2021;326:1614-1621."
+REFERENCES = {
+    "Anderson and Rubin 1949": "Anderson TW, Rubin H (1949). Estimation of the parameters of a single equation in a "
+    "complete system of stochastic equations. Annals of Mathematical Statistics 20:46-63.",
+    "Bowden et al. 2015": "Bowden J, Davey Smith G, Burgess S (2015). Mendelian randomization with invalid "
+    "instruments: effect estimation and bias detection through Egger regression. International Journal of "
+    "Epidemiology 44:512-525.",
+    "Bowden et al. 2016": "Bowden J, Davey Smith G, Haycock PC, Burgess S (2016). Consistent estimation in Mendelian "
+    "randomization with some invalid instruments using a weighted median estimator. Genetic Epidemiology 40:304-314.",
+    "Cochran 1954": "Cochran WG (1954). The combination of estimates from different experiments. Biometrics "
+    "10:101-129.",
+    "Guo et al. 2018": "Guo Z, Kang H, Cai TT, Small DS (2018). Confidence intervals for causal effects with invalid "
+    "instruments by using two-stage hard thresholding with voting. Journal of the Royal Statistical Society B "
+    "80:793-815.",
+    "Hausman 1978": "Hausman JA (1978). Specification tests in econometrics. Econometrica 46:1251-1271.",
+    "Kang et al. 2016": "Kang H, Zhang A, Cai TT, Small DS (2016). Instrumental variables estimation with some invalid "
+    "instruments and its application to Mendelian randomization. Journal of the American Statistical Association "
+    "111:132-144.",
+    "Sargan 1958": "Sargan JD (1958). The estimation of economic relationships using instrumental variables. "
+    "Econometrica 26:393-415.",
+    "Silva and Shimizu 2017": "Silva R, Shimizu S (2017). Learning instrumental variables with structural and "
+    "non-Gaussianity assumptions. Journal of Machine Learning Research 18(120):1-49.",
+    "Wigginton et al. 2005": "Wigginton JE, Cutler DJ, Abecasis GR (2005). A note on exact tests of Hardy-Weinberg "
+    "equilibrium. American Journal of Human Genetics 76:887-893.",
+    "Xie et al. 2024": "Xie F, Yao Z, Xie L, Zeng Y, Geng Z (2024). Identification and estimation of the "
+    "bi-directional MR with some invalid instruments. arXiv:2407.07933.",
 }
 
 
@@ -284,3 +312,7 @@ def _has(result: Result, method: str, field: str) -> bool:
 
 def _join(*sentences: str) -> str:
     return " ".join(filter(None, sentences))
+
+
+def cited_in(text: str) -> list[str]:
+    return [reference for citation, reference in REFERENCES.items() if citation in text]

@@ -3,22 +3,20 @@
 import math
 from pathlib import Path
 
-from prebim_core.files import write_text
 from prebim_core.methods.registry import METHODS
+from prebim_core.records.context import Context
 from prebim_core.report import tables
-from prebim_core.report.alerts import warnings_of
-from prebim_core.report.checks import checks_of
-from prebim_core.report.context import Context
+from prebim_core.report.diagnostics import checks_of
 from prebim_core.report.figures.effects import MOST_INFLUENTIAL
 from prebim_core.report.figures.gallery import draw_all, save_all
-from prebim_core.report.figures.plane import MOST_WITH_BARS
+from prebim_core.report.figures.scatter import MOST_WITH_BARS
+from prebim_core.report.findings import OBSERVATIONAL, Verdict, diagnostics_of, verdicts, warnings_of
 from prebim_core.report.formats import counted, number, p_value, probability
-from prebim_core.report.methods_text import describe_run
-from prebim_core.report.references import STROBE_MR, cited_in
+from prebim_core.report.methods_text import STROBE_MR, cited_in, describe_run
 from prebim_core.report.render import render
-from prebim_core.report.sentences import OBSERVATIONAL, Verdict, diagnostics_of, verdicts
 from prebim_core.report.strobe import checklist
 from prebim_core.result import Result
+from prebim_core.util.files import write_text
 
 
 def write_report(result: Result, context: Context, folder: Path) -> None:

@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 
-from prebim_core.report.alerts import warnings_of
-from prebim_core.report.context import Context
+from prebim_core.records.context import Context
+from prebim_core.report.findings import diagnostics_of, headline, verdicts, warnings_of
 from prebim_core.report.formats import ARROWS, listing, number, p_value
 from prebim_core.report.methods_text import MethodsText
-from prebim_core.report.sentences import diagnostics_of, headline, verdicts
 from prebim_core.result import Result
 
 CORE_ASSUMPTIONS = (

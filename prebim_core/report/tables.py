@@ -9,16 +9,15 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from prebim_core.methods.base import Direction
+from prebim_core.estimates import Direction
 from prebim_core.methods.registry import METHODS
+from prebim_core.records.context import Context
+from prebim_core.records.phenotypes import Description
 from prebim_core.report import formats
-from prebim_core.report.checks import cell
-from prebim_core.report.context import Context
+from prebim_core.report.diagnostics import GROUPS, cell
+from prebim_core.report.findings import OBSERVATIONAL, diagnostics_of
 from prebim_core.report.formats import ARROWS, MISSING, count, number, p_value, percent, probability, shorten, span
-from prebim_core.report.glossary import GROUPS
-from prebim_core.report.sentences import OBSERVATIONAL, diagnostics_of
 from prebim_core.result import Result
-from prebim_core.tables.records import Description
 
 OF_OTHER_METHODS = ("f_statistic", "heterogeneity_p", "pct_p", "intercept", "intercept_p", "hausman_p", "ar_low")
 _COMPONENT = re.compile(r"PC\d+")  # whose mean and SD describe no one

@@ -1,25 +1,67 @@
 """A cohort of any size, streamed to one PLINK fileset a chromosome."""
 
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from prebim_core.errors import InputError
-from prebim_core.files import write_text
-from prebim_core.genotypes.bed_writer import write_bed
-from prebim_core.genotypes.blocks import map_in_order
-from prebim_core.genotypes.packing import packed_width
-from prebim_core.progress import progress
-from prebim_core.simulate.calls import Gaps, chunk_size, draw_calls
-from prebim_core.simulate.effects import plan_effects
-from prebim_core.simulate.genome import Chromosome, plan_genome
-from prebim_core.simulate.people import TRAITS, name_samples, write_people
+from prebim_core.io.genotypes.bed import write_bed
+from prebim_core.kernels.packed import packed_width
+from prebim_core.simulate.genotypes import Chromosome, Gaps, chunk_size, draw_calls, plan_genome
 from prebim_core.simulate.settings import Simulation
-from prebim_core.simulate.truth import LISTS, variants_at, write_lists, write_truth
+from prebim_core.simulate.traits import TRAITS, Effects, name_samples, plan_effects, write_people
+from prebim_core.util.files import write_json, write_text
+from prebim_core.util.parallel import map_in_order
+from prebim_core.util.progress import progress
+from prebim_core.variants import Variants
+
+LISTS = ("x_hits.tsv", "y_hits.tsv")
 
 _TEXT_BYTES_PER_SAMPLE, _TEXT_BYTES_PER_VARIANT = 30, 40
+
+
+def variants_at(genome: list[Chromosome], chromosome: np.ndarray, row: np.ndarray) -> Variants:
+    """The variants at these places, which must be sorted by chromosome."""
+    return Variants.concat([part.variants(row[chromosome == part.number]) for part in genome])
+
+
+def total_effects(effects: Effects, simulation: Simulation) -> np.ndarray:
+    """(SNPs, 2): what a regression of each trait on the SNP estimates, feedback included."""
+    through_other = effects.direct[:, ::-1] * [simulation.y_to_x, simulation.x_to_y]
+    return (effects.direct + through_other) / (1 - simulation.x_to_y * simulation.y_to_x)
+
+
+def write_truth(folder: Path, causal: Variants, effects: Effects, simulation: Simulation) -> None:
+    write_json(folder / "truth.json", {"x": TRAITS[0], "y": TRAITS[1], **vars(simulation)})
+    total = total_effects(effects, simulation)
+    columns = {"role": effects.role, "direct_x": effects.direct[:, 0], "direct_y": effects.direct[:, 1]}
+    _write_snps(folder / "truth_snps.tsv", causal, {**columns, "beta_x": total[:, 0], "beta_y": total[:, 1]})
+
+
+def write_lists(
+    folder: Path, causal: Variants, effects: Effects, simulation: Simulation, decoys: Sequence[Variants] = ()
+) -> None:
+    """Each causal SNP goes to the list of the trait that it moves more. `decoys`, a set a list, have no beta."""
+    total = total_effects(effects, simulation)
+    for trait, name in enumerate(LISTS):
+        rows = np.flatnonzero(np.abs(total).argmax(axis=1) == trait)
+        listed = Variants.concat([causal.take(rows), *decoys[trait : trait + 1]])
+        beta = np.concatenate([total[rows, trait], np.full(len(listed) - len(rows), np.nan)])
+        _write_snps(folder / name, listed, {"beta": beta})
+
+
+def _write_snps(path: Path, variants: Variants, further: dict[str, np.ndarray]) -> None:
+    columns = {**variants.columns(), **further}
+    rows = [list(columns), *zip(*(map(_cell, column.tolist()) for column in columns.values()), strict=True)]
+    write_text(path, "".join("\t".join(row) + "\n" for row in rows))
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return "NA" if np.isnan(value) else f"{value + 0.0:.6g}"
+    return str(value)
 
 
 def write_cohort(folder: Path, simulation: Simulation, threads: int = 1) -> None:

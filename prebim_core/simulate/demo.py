@@ -3,22 +3,30 @@
 import hashlib
 import json
 import tempfile
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from prebim_core.errors import InputError
-from prebim_core.files import atomic, write_json, write_text
-from prebim_core.genotypes.bed_writer import write_bed
-from prebim_core.samples import Samples
-from prebim_core.simulate import faults
-from prebim_core.simulate.calls import Gaps, chunk_size, draw_calls
-from prebim_core.simulate.effects import Effects, plan_effects
-from prebim_core.simulate.genome import Chromosome, plan_genome
-from prebim_core.simulate.people import TRAITS, name_samples, write_people
+from prebim_core.io.genotypes.bed import write_bed
+from prebim_core.kernels.packed import pack, unpack
+from prebim_core.records.samples import Samples
+from prebim_core.simulate.cohort import LISTS, variants_at, write_lists, write_truth
+from prebim_core.simulate.genotypes import LANES, Chromosome, Gaps, chunk_size, draw_calls, plan_genome
 from prebim_core.simulate.settings import Simulation
-from prebim_core.simulate.truth import LISTS, variants_at, write_lists, write_truth
+from prebim_core.simulate.traits import TRAITS, Effects, name_samples, plan_effects, write_people
+from prebim_core.util.files import atomic, write_json, write_text
 from prebim_core.variants import Variants
+
+# Rows of the .fam. A twin is a whole number of words away from its sibling, and so in the same population.
+TWINS = np.arange(0, 12)
+THEIR_SIBLINGS = TWINS + LANES
+POORLY_CALLED = np.arange(50, 90)
+CONTAMINATED = np.arange(90, 105)
+WITHDRAWN = np.arange(105, 125)
+_FLAWED_BYTES = 32  # the start of each .bed row, which holds all of these
+FLAWS_OF_EACH_KIND = 6  # on each chromosome
 
 DEMO = Simulation(samples=20_000, variants=3_000, chromosomes=3, valid=32, invalid=12, missing=0.005)
 MANIFEST = ".demo_files.json"
@@ -26,6 +34,41 @@ MANIFEST = ".demo_files.json"
 _LONGEST_CAUSAL_BLOCK = 4
 _EXCLUDED_VARIANTS = 10  # a region of the last chromosome
 _NEIGHBOURS = 3  # listed, on each chromosome, though in LD with a causal SNP
+
+
+@dataclass(frozen=True)
+class FlawedVariants:
+    """Rows of one chromosome."""
+
+    poorly_called: np.ndarray
+    rare: np.ndarray
+    no_heterozygotes: np.ndarray
+    monomorphic: np.ndarray
+
+
+def copy_twins(packed: np.ndarray) -> None:
+    calls = unpack(packed[:, :_FLAWED_BYTES], 4 * _FLAWED_BYTES)
+    calls[:, THEIR_SIBLINGS] = calls[:, TWINS]
+    packed[:, :_FLAWED_BYTES] = pack(calls)
+
+
+def spoil_samples(packed: np.ndarray, rng: np.random.Generator) -> None:
+    calls = unpack(packed[:, :_FLAWED_BYTES], 4 * _FLAWED_BYTES)
+    for samples, share, call in ((POORLY_CALLED, 0.12, -1), (CONTAMINATED, 0.4, 1)):
+        calls[:, samples] = np.where(rng.random((len(calls), len(samples))) < share, call, calls[:, samples])
+    packed[:, :_FLAWED_BYTES] = pack(calls)
+
+
+def spoil_variants(packed: np.ndarray, n: int, spare: np.ndarray, rng: np.random.Generator) -> FlawedVariants:
+    """Spoils some of the `spare` rows."""
+    rows = rng.choice(spare, (4, FLAWS_OF_EACH_KIND), replace=False)
+    flawed, shape = FlawedVariants(*rows), (FLAWS_OF_EACH_KIND, n)
+    calls = unpack(packed[flawed.poorly_called], n)
+    packed[flawed.poorly_called] = pack(np.where(rng.random(shape) < 0.15, -1, calls))
+    packed[flawed.rare] = pack(rng.binomial(2, 0.002, shape))
+    packed[flawed.no_heterozygotes] = pack(2 * (rng.random(shape) < 0.3))
+    packed[flawed.monomorphic] = pack(np.zeros(shape, np.int8))
+    return flawed
 
 
 def write_demo(folder: Path) -> dict[str, float]:
@@ -48,11 +91,11 @@ def build_demo(folder: Path, simulation: Simulation) -> None:
     for chromosome in genome:
         starts = range(0, len(chromosome), chunk_size(n))
         packed = np.vstack([draw_calls(chromosome, start, n, seed) for start in starts])
-        faults.copy_twins(packed)
+        copy_twins(packed)
         if (part := effects.scores(chromosome.number, 0, packed, n)) is not None:
             scores += part
         packed = gaps.apply(packed, chromosome.number, 0)
-        faults.spoil_samples(packed, rng)
+        spoil_samples(packed, rng)
         decoys.append(_plant_decoys(packed, n, chromosome, effects, rng))
         write_bed(folder / f"chr{chromosome.number}", samples, chromosome.variants(), [packed])
 
@@ -72,7 +115,7 @@ def _plant_decoys(
     """Spoils some variants, and returns what the lists should hold in vain: one of each flaw, and LD neighbours."""
     causal = effects.row[effects.chromosome == chromosome.number]
     spare = np.flatnonzero(~np.isin(chromosome.block, chromosome.block[causal]))
-    flawed = faults.spoil_variants(packed, n, np.setdiff1d(spare, _last_null_rows(chromosome, effects)), rng)
+    flawed = spoil_variants(packed, n, np.setdiff1d(spare, _last_null_rows(chromosome, effects)), rng)
     neighbours = causal[chromosome.copy[causal] > 0][:_NEIGHBOURS] - 1
     rows = [flawed.poorly_called[0], flawed.rare[0], flawed.no_heterozygotes[0], *neighbours]
     return chromosome.variants(np.sort(rows))
@@ -93,8 +136,8 @@ def _absent_variants() -> Variants:
 
 def _write_sample_lists(folder: Path, samples: Samples) -> None:
     ids = np.array([f"{fid}\t{iid}" for fid, iid in zip(samples.fid, samples.iid, strict=True)], dtype=object)
-    write_text(folder / "withdrawn.txt", "".join(ids[faults.WITHDRAWN] + "\n"))
-    pairs = "".join(ids[faults.TWINS] + "\t" + ids[faults.THEIR_SIBLINGS] + "\t0.5\n")
+    write_text(folder / "withdrawn.txt", "".join(ids[WITHDRAWN] + "\n"))
+    pairs = "".join(ids[TWINS] + "\t" + ids[THEIR_SIBLINGS] + "\t0.5\n")
     write_text(folder / "relatives.kin0", "FID1\tID1\tFID2\tID2\tKinship\n" + pairs)
 
 

@@ -1,8 +1,8 @@
 import sys
 
 from prebim_core import __version__
-from prebim_core.config.reading import read_config
-from tests.workflow.studies import call, prebim
+from prebim_core.pipeline.config.reading import read_config
+from tests.pipeline.studies import call, prebim
 
 
 def test_help_imports_no_numeric_library():

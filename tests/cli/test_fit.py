@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 import prebim_core as pb
-from prebim_core.files import format_tsv
-from tests.sharing.cohorts import assert_same_estimates, simulate
-from tests.sharing.commands import prebim_fit
-from tests.workflow.studies import prebim
+from prebim_core.util.tsv import format_tsv
+from tests.analysis.cohorts import assert_same_estimates, simulate
+from tests.analysis.commands import prebim_fit
+from tests.pipeline.studies import prebim
 
 PEOPLE = simulate(600, valid=3, invalid=1, size=0.9)
 FRAME = PEOPLE.frame().astype(dict.fromkeys(["sex", *PEOPLE.variants.snp], int))

@@ -3,13 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from prebim_core.analysis import analyse
-from prebim_core.diagnostics.assumptions import no_invalid_line
-from prebim_core.diagnostics.cautions import cautions
-from prebim_core.diagnostics.shared_factor import sd_ratio, suspects_shared_factor
-from prebim_core.diagnostics.snp_effects import SnpEffects
-from prebim_core.methods.base import Estimate, Fit, Line, Settings
-from prebim_core.methods.regression import interval_estimate, marginal_effects
+from prebim_core.analysis.fit import analyse
+from prebim_core.diagnostics.assumptions import no_invalid_line, sd_ratio, suspects_shared_factor
+from prebim_core.diagnostics.influence import SnpEffects
+from prebim_core.diagnostics.warnings import cautions
+from prebim_core.estimates import Estimate, Fit, Line, Settings
+from prebim_core.methods.iv import interval_estimate, marginal_effects
 from prebim_core.moments import Moments
 from prebim_core.traits import Trait
 from tests.diagnostics.reading import values_of, warnings_of

@@ -5,11 +5,10 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
-from prebim_core.analysis import analyse, analyse_summaries
-from prebim_core.diagnostics.influence import WeightedInfluence
-from prebim_core.diagnostics.snp_effects import SnpEffects, weighted_median
-from prebim_core.methods.base import DIRECTIONS, Settings
-from prebim_core.methods.regression import marginal_effects
+from prebim_core.analysis.fit import analyse, analyse_summaries
+from prebim_core.diagnostics.influence import SnpEffects, WeightedInfluence, weighted_median
+from prebim_core.estimates import DIRECTIONS, Settings
+from prebim_core.methods.iv import marginal_effects
 from prebim_core.variants import Variants
 from tests.diagnostics.reading import values_of
 from tests.methods.cohorts import simulate

@@ -4,11 +4,11 @@ import pytest
 import statsmodels.api as sm
 from linearmodels.iv import IVLIML
 
-from prebim_core.analysis import analyse
-from prebim_core.diagnostics import instrument_set
-from prebim_core.methods.base import DIRECTIONS, Settings
+from prebim_core.analysis.fit import analyse
+from prebim_core.diagnostics import iv_tests
+from prebim_core.estimates import DIRECTIONS, Settings
+from prebim_core.methods.iv import reduced_form, regress
 from prebim_core.methods.registry import METHODS
-from prebim_core.methods.regression import reduced_form, regress
 from tests.diagnostics.reading import values_of
 from tests.methods.cohorts import simulate
 from tests.methods.oracles import beta_and_se, iv_fit, others
@@ -41,7 +41,7 @@ def test_the_classical_diagnostics_equal_other_libraries(method, direction):
 
 
 def anderson_rubin_both_ways(cohort, snps):
-    ours = instrument_set.anderson_rubin(reduced_form(cohort.moments(), snps), 0.9)
+    ours = iv_tests.anderson_rubin(reduced_form(cohort.moments(), snps), 0.9)
     theirs = ivmodels.tests.inverse_anderson_rubin_test(
         cohort.genotypes[:, snps], cohort.x[:, None], cohort.y, 0.1, C=cohort.covariates[:, 1:], critical_values="f"
     )
@@ -67,10 +67,10 @@ def test_the_tests_have_their_level_and_the_detectable_effect_its_power():
     for _ in range(1500):
         genotypes = rng.normal(size=(n, 4))
         x, noise = genotypes.sum(axis=1) * 0.4 + rng.normal(size=n), rng.normal(size=n)
-        effect = instrument_set.detectable_effect(1 / np.sqrt(n * 4 * 0.4**2), 0.95)
+        effect = iv_tests.detectable_effect(1 / np.sqrt(n * 4 * 0.4**2), 0.95)
         data = np.column_stack([genotypes, x, effect * x + noise])
         form = regress(data.T @ data, n)
-        tests = instrument_set.overidentification(form, n) | instrument_set.wu_hausman(form)
+        tests = iv_tests.overidentification(form, n) | iv_tests.wu_hausman(form)
         p = [
             tests["sargan_p"],
             tests["heterogeneity_p"],

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from prebim_core.analysis import analyse
-from prebim_core.diagnostics.jackknife import widened, with_jackknife
-from prebim_core.methods.base import Estimate, Settings
+from prebim_core.analysis.fit import analyse
+from prebim_core.diagnostics.resampling import widened, with_jackknife
+from prebim_core.estimates import Estimate, Settings
+from prebim_core.methods.iv import interval_estimate, reduced_form
 from prebim_core.methods.registry import get_method
-from prebim_core.methods.regression import interval_estimate, reduced_form
 from prebim_core.moments import Moments
 from tests.diagnostics.reading import values_of, warnings_of
 from tests.methods.cohorts import simulate

@@ -1,9 +1,9 @@
 import numpy as np
 
-from prebim_core.analysis import analyse
-from prebim_core.diagnostics import stability
+from prebim_core.analysis.fit import analyse
+from prebim_core.diagnostics import resampling
+from prebim_core.estimates import Settings
 from prebim_core.methods import prebim
-from prebim_core.methods.base import Settings
 from tests.diagnostics.reading import values_of
 from tests.methods.cohorts import simulate
 
@@ -37,5 +37,5 @@ def test_stability_says_why_it_was_left_out(monkeypatch):
 
     assert "6 folds" in reason(simulate(3).moments(folds=4))
     assert "too few" in reason(simulate(3, n=24).moments())
-    monkeypatch.setattr(stability, "MAX_SNPS", 9)
+    monkeypatch.setattr(resampling, "MAX_SNPS", 9)
     assert "too long" in reason(simulate(3).moments())

@@ -6,13 +6,12 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from prebim_core.genotypes.base import Genotypes
-from prebim_core.genotypes.find import find_filesets
-from prebim_core.genotypes.packing import hard_calls, pack
-from prebim_core.genotypes.registry import open_genotypes
-from prebim_core.instruments.records import Candidates
-from prebim_core.samples import Samples
-from prebim_core.tables.records import Design
+from prebim_core.io.genotypes.base import Genotypes
+from prebim_core.io.genotypes.formats import find_filesets, open_genotypes
+from prebim_core.kernels.packed import hard_calls, pack
+from prebim_core.records.instruments import Candidates
+from prebim_core.records.phenotypes import Design
+from prebim_core.records.samples import Samples
 from prebim_core.traits import Trait
 from prebim_core.variants import Variants
 

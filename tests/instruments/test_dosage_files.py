@@ -6,13 +6,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from prebim_core.genotypes.find import find_filesets
-from prebim_core.genotypes.registry import open_genotypes
-from prebim_core.instruments.discovery import gather_scans
-from prebim_core.instruments.prune import prune
-from prebim_core.instruments.records import Pruning
-from prebim_core.instruments.scan import scan_file
-from prebim_core.qc.ancestry import principal_components
+from prebim_core.association.scan import gather_scans, scan_file
+from prebim_core.instruments.clump import prune
+from prebim_core.io.genotypes.formats import find_filesets, open_genotypes
+from prebim_core.qc.pca import principal_components
+from prebim_core.records.instruments import Pruning
 from tests.instruments.cohorts import InMemory, brute_force_chi2, draw_calls, imputed, make_design
 
 M, N, P = 150, 403, 1e-3

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from bed_reader import open_bed
 
-from prebim_core.instruments import read_extracted as reading
-from prebim_core.instruments.exclusions import read_exclusions
 from prebim_core.instruments.extract import extract, screen_candidates
-from prebim_core.instruments.read_extracted import read_extracted
-from prebim_core.qc.records import VariantFilters
-from tests.genotypes.filesets import WRITERS, draw, run_plink, write_lines, written
+from prebim_core.io.genotypes import extracted as reading
+from prebim_core.io.genotypes.extracted import read_extracted
+from prebim_core.io.snp_lists.exclusions import read_exclusions
+from prebim_core.records.qc import VariantFilters
 from tests.instruments.cohorts import candidates_of
+from tests.io.genotypes.filesets import WRITERS, draw, run_plink, write_lines, written
 
 
 @pytest.mark.parametrize("kind", WRITERS)

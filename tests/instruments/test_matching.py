@@ -4,11 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from prebim_core.errors import InputError
-from prebim_core.genotypes.find import find_filesets
-from prebim_core.genotypes.registry import open_genotypes
 from prebim_core.instruments import matching
-from prebim_core.instruments.list_alleles import Fit, compare
-from tests.instruments.lists import Described, match, reasons, said
+from prebim_core.io.genotypes.formats import find_filesets, open_genotypes
+from prebim_core.records.alleles import Fit, compare
+from tests.io.snp_lists.lists import Described, match, reasons, said
 
 SITES = Described("rs1 1 100 A G", "rs2 1 200 C A", "rs2 1 200 G A", ". 2 100 T C", "rs4 2 400 A T", "rs5 2 500 AT A")
 FLIP = str.maketrans("ACGT", "TGCA")

@@ -9,12 +9,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from prebim_core.estimates import DIRECTIONS, Settings
 from prebim_core.methods import iv_tetrad, mr_egger, naive, sisvive, tsht
-from prebim_core.methods.base import DIRECTIONS, Settings
-from prebim_core.methods.clique import largest_clique
-from prebim_core.methods.lasso import lasso_paths
+from prebim_core.methods.iv import marginal_effects, reduced_form
 from prebim_core.methods.registry import METHODS, get_method
-from prebim_core.methods.regression import marginal_effects, reduced_form
+from prebim_core.methods.sisvive import lasso_paths
+from prebim_core.methods.tsht import largest_clique
 from tests.methods.cohorts import Cohort, simulate
 from tests.methods.oracles import beta_and_se, iv_fit, others
 

@@ -6,9 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from prebim_core.methods import prebim, pseudo_residual
-from prebim_core.methods.base import DIRECTIONS, Settings
-from prebim_core.methods.regression import correlations
+from prebim_core.estimates import DIRECTIONS, Settings
+from prebim_core.methods import prebim
+from prebim_core.methods import prebim as pseudo_residual
+from prebim_core.methods.iv import correlations
 from prebim_core.moments import Moments
 from prebim_core.traits import Trait
 from tests.methods.cohorts import from_rows, simulate

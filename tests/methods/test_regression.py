@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
-from prebim_core.methods.base import DIRECTIONS
-from prebim_core.methods.regression import marginal_effects, reduced_form
+from prebim_core.estimates import DIRECTIONS
+from prebim_core.methods.iv import marginal_effects, reduced_form
 from tests.methods.cohorts import simulate
 from tests.methods.oracles import beta_and_se, iv_fit, others
 

@@ -1,12 +1,11 @@
 """QC of some files, stage after stage."""
 
-from prebim_core.instruments.exclusions import read_exclusions
+from prebim_core.io.snp_lists.exclusions import read_exclusions
 from prebim_core.qc.counts import count_file
-from prebim_core.qc.records import SampleFilters, VariantFilters
 from prebim_core.qc.samples import sample_qc
 from prebim_core.qc.variant_stats import variant_stats
-from prebim_core.qc.variant_table import write_variant_table
-from prebim_core.qc.variants import examine
+from prebim_core.qc.variants import examine, write_variant_table
+from prebim_core.records.qc import SampleFilters, VariantFilters
 
 
 def qc_samples(files, keep=(), remove=(), kinship=None, imputed=(), variant_missing=0.05, **filters):

@@ -5,7 +5,7 @@ import pytest
 
 from prebim_core.qc.counts import count_file
 from prebim_core.qc.variant_stats import variant_stats
-from tests.genotypes.filesets import all_variants, draw, open_checked, run_plink, write_lines, written
+from tests.io.genotypes.filesets import all_variants, draw, open_checked, run_plink, write_lines, written
 from tests.qc.running import qc_samples
 
 BGEN = ("--bgen", "geno.bgen", "ref-first", "--sample", "geno.sample")

@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from prebim_core.errors import InputError
-from prebim_core.qc.records import SampleFilters
+from prebim_core.qc.relatives import relatives_to_remove
 from prebim_core.qc.samples import sample_qc, write_sample_table
-from prebim_core.qc.unrelated import relatives_to_remove
-from tests.genotypes.filesets import draw, write_lines, written
+from prebim_core.records.qc import SampleFilters
+from tests.io.genotypes.filesets import draw, write_lines, written
 from tests.qc.running import failed, qc_samples
 
 

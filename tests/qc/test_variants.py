@@ -2,10 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from prebim_core.files import format_tsv
-from prebim_core.qc.tsv import format_rows
 from prebim_core.qc.variant_stats import variant_stats
-from tests.genotypes.filesets import WRITERS, draw, written
+from prebim_core.util.tsv import format_rows, format_tsv
+from tests.io.genotypes.filesets import WRITERS, draw, written
 from tests.qc.running import qc_variants
 
 

@@ -5,18 +5,18 @@ from functools import cache
 
 import numpy as np
 
-from prebim_core.analysis import analyse, analyse_summaries
+from prebim_core.analysis.fit import analyse, analyse_summaries
+from prebim_core.analysis.tables import table
 from prebim_core.api import fit_moments
-from prebim_core.instruments.records import Pruning, ScanSummary
-from prebim_core.methods.base import Estimate, Settings
+from prebim_core.estimates import Estimate, Settings
 from prebim_core.methods.registry import METHODS
 from prebim_core.moments import Moments
 from prebim_core.notes import Note, Step
-from prebim_core.qc.records import Histogram, QcSummary, SampleFilters, VariantFilters
-from prebim_core.report.context import Context
-from prebim_core.result_tables import table
+from prebim_core.records.context import Context
+from prebim_core.records.instruments import Pruning, ScanSummary
+from prebim_core.records.phenotypes import Description
+from prebim_core.records.qc import Histogram, QcSummary, SampleFilters, VariantFilters
 from prebim_core.summaries import Summaries
-from prebim_core.tables.records import Description
 from prebim_core.traits import Trait
 from prebim_core.variants import Variants
 

@@ -3,11 +3,11 @@ from functools import cache
 
 import pytest
 
-from prebim_core.files import write_tsv
-from prebim_core.report.context import Context
+from prebim_core.analysis.tables import write_result
+from prebim_core.records.context import Context
 from prebim_core.report.index import write_index
 from prebim_core.report.page import write_report
-from prebim_core.result_tables import write_result
+from prebim_core.util.tsv import write_tsv
 from tests.report import cases
 
 PAGES = {

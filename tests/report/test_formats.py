@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from statsmodels.stats.multitest import multipletests
 
 from prebim_core.report import formats
-from prebim_core.report.multiplicity import benjamini_hochberg, holm
+from prebim_core.report.index import benjamini_hochberg, holm
 
 sizes = st.floats(1e-30, 1e30) | st.floats(-1e30, -1e-30)
 

@@ -7,12 +7,11 @@ import pandas as pd
 import pytest
 
 import prebim_core as pb
-from prebim_core.instruments.records import Pruning
 from prebim_core.notes import Step
-from prebim_core.qc.records import VariantFilters
-from prebim_core.report.context import Context
-from prebim_core.report.methods_text import describe_run
-from prebim_core.report.references import REFERENCES
+from prebim_core.records.context import Context
+from prebim_core.records.instruments import Pruning
+from prebim_core.records.qc import VariantFilters
+from prebim_core.report.methods_text import REFERENCES, describe_run
 from prebim_core.report.strobe import checklist
 from tests.report import cases
 

@@ -11,14 +11,14 @@ import pandas as pd
 import pytest
 
 import prebim_core as pb
-from prebim_core import store
-from prebim_core.methods.base import Line
-from prebim_core.report.checks import checks_of
-from prebim_core.report.context import Context
+from prebim_core.estimates import Line
+from prebim_core.pipeline import store
+from prebim_core.records.context import Context
+from prebim_core.report.diagnostics import checks_of
 from prebim_core.report.figures.canvas import drawing_style
-from prebim_core.report.figures.plane import snp_plane
+from prebim_core.report.figures.scatter import snp_plane
+from prebim_core.report.findings import verdicts
 from prebim_core.report.page import write_report
-from prebim_core.report.sentences import verdicts
 from tests.report import cases
 
 
@@ -58,7 +58,7 @@ def test_another_process_writes_the_same_bytes_whatever_its_settings(written, tm
     (tmp_path / "matplotlibrc").write_text("text.usetex: True\nfont.size: 30\nsvg.fonttype: path\n")
     (tmp_path / "again").mkdir()
     code = (
-        "from pathlib import Path as P; from prebim_core.stages.report import run; "
+        "from pathlib import Path as P; from prebim_core.pipeline.stages.report import run; "
         "run(P('result'), P('context'), {}, P('again/report.html'), P('again/figures'))"
     )
     settings = {

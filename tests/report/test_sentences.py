@@ -2,10 +2,9 @@ from dataclasses import replace
 
 import pytest
 
+from prebim_core.association.inflation import confounding_notes
 from prebim_core.notes import Note
-from prebim_core.qc.confounding import confounding_notes
-from prebim_core.report.alerts import warnings_of
-from prebim_core.report.sentences import headline, verdict
+from prebim_core.report.findings import headline, verdict, warnings_of
 from tests.report import cases
 
 

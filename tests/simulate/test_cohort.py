@@ -10,10 +10,10 @@ from linearmodels.iv import IV2SLS
 from typer.testing import CliRunner
 
 from prebim_core.cli.simulate import simulate
-from prebim_core.config.study import Study
 from prebim_core.errors import InputError
+from prebim_core.pipeline.config.study import Study
 from prebim_core.simulate.cohort import write_cohort
-from prebim_core.simulate.genome import COPY_DIGITS, FREQUENCY_DIGITS, plan_genome, population_of
+from prebim_core.simulate.genotypes import COPY_DIGITS, FREQUENCY_DIGITS, plan_genome, population_of
 from prebim_core.simulate.settings import Simulation
 
 SETTINGS = Simulation(samples=12_003, variants=700, chromosomes=2, fst=0.02, missing=0.03, seed=5)

@@ -3,7 +3,7 @@ import pytest
 from bed_reader import open_bed
 
 from prebim_core.errors import InputError
-from prebim_core.simulate import faults
+from prebim_core.simulate import demo
 from prebim_core.simulate.demo import write_demo
 
 
@@ -17,13 +17,13 @@ def folder(tmp_path_factory):
 def test_each_filter_has_something_to_find(folder):
     calls = open_bed(folder / "chr2.bed").read(dtype="int8")
     missing, heterozygous = calls < 0, calls == 1
-    np.testing.assert_array_equal(np.flatnonzero(missing.mean(axis=1) > 0.05), faults.POORLY_CALLED)
-    assert (missing.mean(axis=0) > 0.05).sum() == faults.FLAWS_OF_EACH_KIND
-    assert set(np.argsort(-heterozygous.mean(axis=1))[: len(faults.CONTAMINATED)]) == set(faults.CONTAMINATED)
+    np.testing.assert_array_equal(np.flatnonzero(missing.mean(axis=1) > 0.05), demo.POORLY_CALLED)
+    assert (missing.mean(axis=0) > 0.05).sum() == demo.FLAWS_OF_EACH_KIND
+    assert set(np.argsort(-heterozygous.mean(axis=1))[: len(demo.CONTAMINATED)]) == set(demo.CONTAMINATED)
     frequency = np.where(missing, 0, calls).mean(axis=0) / 2
-    assert (frequency < 0.01).sum() >= 2 * faults.FLAWS_OF_EACH_KIND
-    assert ((frequency > 0.2) & (heterozygous.mean(axis=0) < 0.01)).sum() == faults.FLAWS_OF_EACH_KIND
-    assert (calls[faults.TWINS] == calls[faults.THEIR_SIBLINGS]).mean() > 0.95
+    assert (frequency < 0.01).sum() >= 2 * demo.FLAWS_OF_EACH_KIND
+    assert ((frequency > 0.2) & (heterozygous.mean(axis=0) < 0.01)).sum() == demo.FLAWS_OF_EACH_KIND
+    assert (calls[demo.TWINS] == calls[demo.THEIR_SIBLINGS]).mean() > 0.95
 
 
 def test_a_second_demo_mends_what_is_gone_and_touches_nothing_else(folder):

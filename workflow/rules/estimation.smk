@@ -3,15 +3,15 @@
 
 rule moments:
     input:
-        extracted=plan.at(layout.EXTRACTED),
-        instruments=plan.at(layout.INSTRUMENTS),
-        design=plan.at(layout.DESIGN),
-        samples=plan.at(layout.SAMPLE_QC),
+        extracted=plan.at(paths.EXTRACTED),
+        instruments=plan.at(paths.INSTRUMENTS),
+        design=plan.at(paths.DESIGN),
+        samples=plan.at(paths.SAMPLE_QC),
         variant_qc=plan.variant_summary,
         scan=plan.scan_summary,
     output:
-        moments=plan.at(layout.MOMENTS),
-        context=plan.at(layout.CONTEXT),
+        moments=plan.at(paths.MOMENTS),
+        context=plan.at(paths.CONTEXT),
     params:
         arguments=plan.arguments("moments"),
         fingerprint=plan.fingerprint("moments"),
@@ -29,12 +29,12 @@ rule moments:
 
 rule identify:
     input:
-        moments=plan.at(layout.MOMENTS),
-        instruments=plan.at(layout.INSTRUMENTS),
+        moments=plan.at(paths.MOMENTS),
+        instruments=plan.at(paths.INSTRUMENTS),
     output:
-        result=plan.at(layout.RESULT),
-        shared_moments=plan.at(layout.SHARED_MOMENTS),
-        tables=[plan.at(table) for table in layout.RESULT_TABLES],
+        result=plan.at(paths.RESULT),
+        shared_moments=plan.at(paths.SHARED_MOMENTS),
+        tables=[plan.at(table) for table in paths.RESULT_TABLES],
     params:
         arguments=plan.arguments("identify"),
         fingerprint=plan.fingerprint("identify"),

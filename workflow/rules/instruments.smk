@@ -3,9 +3,9 @@
 
 rule match_lists:
     input:
-        history=plan.at(layout.HISTORY),
+        history=plan.at(paths.HISTORY),
     output:
-        candidates=plan.at(layout.LISTED),
+        candidates=plan.at(paths.LISTED),
     params:
         arguments=plan.arguments("match_lists"),
         fingerprint=plan.fingerprint("match_lists"),
@@ -23,10 +23,10 @@ rule match_lists:
 
 rule scan:
     input:
-        design=plan.at(layout.DESIGN),
-        stats=plan.at(layout.VARIANT_STATS),
+        design=plan.at(paths.DESIGN),
+        stats=plan.at(paths.VARIANT_STATS),
     output:
-        scan=plan.at(layout.SCAN),
+        scan=plan.at(paths.SCAN),
     params:
         arguments=plan.arguments("scan"),
         fingerprint=plan.fingerprint("scan"),
@@ -46,8 +46,8 @@ rule gather_scans:
     input:
         scans=plan.scans,
     output:
-        candidates=plan.at(layout.DISCOVERED),
-        summary=plan.at(layout.SCAN_SUMMARY),
+        candidates=plan.at(paths.DISCOVERED),
+        summary=plan.at(paths.SCAN_SUMMARY),
     params:
         arguments=plan.arguments("gather_scans"),
         fingerprint=plan.fingerprint("gather_scans"),
@@ -67,12 +67,12 @@ rule gather_scans:
 rule extract:
     input:
         candidates=plan.candidates,
-        samples=plan.at(layout.SAMPLE_QC),
-        design=plan.at(layout.DESIGN),
+        samples=plan.at(paths.SAMPLE_QC),
+        design=plan.at(paths.DESIGN),
     output:
-        instruments=plan.at(layout.INSTRUMENTS),
-        examined=plan.at(layout.EXAMINED),
-        extracted=directory(plan.at(layout.EXTRACTED)),
+        instruments=plan.at(paths.INSTRUMENTS),
+        examined=plan.at(paths.EXAMINED),
+        extracted=directory(plan.at(paths.EXTRACTED)),
     params:
         arguments=plan.arguments("extract"),
         fingerprint=plan.fingerprint("extract"),

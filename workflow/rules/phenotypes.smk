@@ -3,9 +3,9 @@
 
 rule merge_phenotypes:
     input:
-        history=plan.at(layout.HISTORY),
+        history=plan.at(paths.HISTORY),
     output:
-        phenotypes=plan.at(layout.PHENOTYPES),
+        phenotypes=plan.at(paths.PHENOTYPES),
     params:
         arguments=plan.arguments("merge_phenotypes"),
         fingerprint=plan.fingerprint("merge_phenotypes"),
@@ -23,11 +23,11 @@ rule merge_phenotypes:
 
 rule design:
     input:
-        phenotypes=plan.at(layout.PHENOTYPES),
-        samples=plan.at(layout.SAMPLE_QC),
+        phenotypes=plan.at(paths.PHENOTYPES),
+        samples=plan.at(paths.SAMPLE_QC),
         components=plan.components,
     output:
-        design=plan.at(layout.DESIGN),
+        design=plan.at(paths.DESIGN),
     params:
         arguments=plan.arguments("design"),
         fingerprint=plan.fingerprint("design"),

@@ -3,9 +3,9 @@
 
 rule count_genotypes:
     input:
-        history=plan.at(layout.HISTORY),
+        history=plan.at(paths.HISTORY),
     output:
-        counts=plan.at(layout.COUNTS),
+        counts=plan.at(paths.COUNTS),
     params:
         arguments=plan.arguments("count_genotypes"),
         fingerprint=plan.fingerprint("count_genotypes"),
@@ -23,11 +23,11 @@ rule count_genotypes:
 
 rule sample_qc:
     input:
-        history=plan.at(layout.HISTORY),
+        history=plan.at(paths.HISTORY),
         counts=plan.all_counts,
     output:
-        samples=plan.at(layout.SAMPLE_QC),
-        table=plan.at(layout.SAMPLE_TABLE),
+        samples=plan.at(paths.SAMPLE_QC),
+        table=plan.at(paths.SAMPLE_TABLE),
     params:
         arguments=plan.arguments("sample_qc"),
         fingerprint=plan.fingerprint("sample_qc"),
@@ -45,10 +45,10 @@ rule sample_qc:
 
 rule measure_variants:
     input:
-        samples=plan.at(layout.SAMPLE_QC),
+        samples=plan.at(paths.SAMPLE_QC),
         counts=plan.own_counts,
     output:
-        stats=plan.at(layout.VARIANT_STATS),
+        stats=plan.at(paths.VARIANT_STATS),
     params:
         arguments=plan.arguments("measure_variants"),
         fingerprint=plan.fingerprint("measure_variants"),
@@ -66,12 +66,12 @@ rule measure_variants:
 
 rule variant_qc:
     input:
-        history=plan.at(layout.HISTORY),
+        history=plan.at(paths.HISTORY),
         stats=plan.stats_of_table,
         examined=plan.examined_of_table,
     output:
-        table=plan.at(layout.VARIANT_TABLE),
-        summary=plan.at(layout.VARIANT_QC),
+        table=plan.at(paths.VARIANT_TABLE),
+        summary=plan.at(paths.VARIANT_QC),
     params:
         arguments=plan.arguments("variant_qc"),
         fingerprint=plan.fingerprint("variant_qc"),
@@ -89,11 +89,11 @@ rule variant_qc:
 
 rule ancestry:
     input:
-        samples=plan.at(layout.SAMPLE_QC),
+        samples=plan.at(paths.SAMPLE_QC),
         stats=plan.stats_for_ancestry,
     output:
-        components=plan.at(layout.COMPONENTS),
-        table=plan.at(layout.PC_TABLE),
+        components=plan.at(paths.COMPONENTS),
+        table=plan.at(paths.PC_TABLE),
     params:
         arguments=plan.arguments("ancestry"),
         fingerprint=plan.fingerprint("ancestry"),

@@ -3,11 +3,11 @@
 
 rule report:
     input:
-        result=plan.at(layout.RESULT),
-        context=plan.at(layout.CONTEXT),
+        result=plan.at(paths.RESULT),
+        context=plan.at(paths.CONTEXT),
     output:
-        page=plan.at(layout.REPORT),
-        figures=directory(plan.at(layout.FIGURES)),
+        page=plan.at(paths.REPORT),
+        figures=directory(plan.at(paths.FIGURES)),
     params:
         arguments=plan.arguments("report"),
         fingerprint=plan.fingerprint("report"),
@@ -28,9 +28,9 @@ rule summarize:
     input:
         results=plan.results,
     output:
-        estimates=plan.at(layout.ESTIMATES),
-        overview=plan.at(layout.INDEX),
-        headlines=plan.at(layout.HEADLINES),
+        estimates=plan.at(paths.ESTIMATES),
+        overview=plan.at(paths.INDEX),
+        headlines=plan.at(paths.HEADLINES),
     params:
         arguments=plan.arguments("summarize"),
         fingerprint=plan.fingerprint("summarize"),
@@ -49,9 +49,9 @@ rule summarize:
 
 rule checksums:
     input:
-        history=plan.at(layout.HISTORY),
+        history=plan.at(paths.HISTORY),
     output:
-        checksums=plan.at(layout.CHECKSUMS),
+        checksums=plan.at(paths.CHECKSUMS),
     params:
         arguments=plan.arguments("checksums"),
         fingerprint=plan.fingerprint("checksums"),
@@ -69,10 +69,10 @@ rule checksums:
 
 rule provenance:
     input:
-        checksums=plan.at(layout.CHECKSUMS),
-        estimates=plan.at(layout.ESTIMATES),
+        checksums=plan.at(paths.CHECKSUMS),
+        estimates=plan.at(paths.ESTIMATES),
     output:
-        provenance=plan.at(layout.PROVENANCE),
+        provenance=plan.at(paths.PROVENANCE),
     params:
         arguments=plan.arguments("provenance"),
         fingerprint=plan.fingerprint("provenance"),

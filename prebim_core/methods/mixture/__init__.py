@@ -1,1 +1,1 @@
-"""The parts of `prebim-mix`; docs/prebim-mix.md derives them."""
+"""`prebim-mix`. Start at `estimator`; `priors` has every prior."""

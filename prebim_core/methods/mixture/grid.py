@@ -5,7 +5,7 @@ from math import ceil, log2, pi, sqrt
 
 import numpy as np
 
-from prebim_core.methods.mixture.points import Points
+from prebim_core.methods.mixture.whitening import Points
 
 STEP = 1.4  # in standard errors of a line's angle; a normal density summed at this step is off by under 1e-4
 MIN_ANGLES = 32

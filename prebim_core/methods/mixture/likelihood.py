@@ -12,8 +12,8 @@ from math import pi
 import numpy as np
 from scipy.special import gammaln
 
-from prebim_core.methods.mixture.points import Points
-from prebim_core.methods.mixture.prior import SPREADS, Places
+from prebim_core.methods.mixture.priors import SPREADS, Places
+from prebim_core.methods.mixture.whitening import Points
 
 LINE_WEIGHT, SCATTER_WEIGHT, HUMP_WEIGHT = 2.0, 2.0, 1.0  # Dirichlet parameters
 HUMPS = 3  # the triangular densities whose mixture is a crowd

@@ -6,7 +6,7 @@ import numpy as np
 
 from prebim_core.methods.mixture.grid import STEP
 from prebim_core.methods.mixture.likelihood import Likelihood, Scenes
-from prebim_core.methods.mixture.prior import CROWD_PRIOR, MIN_SNPS_FOR_CROWD, SPREAD_PRIOR, SPREADS, Places
+from prebim_core.methods.mixture.priors import CROWD_PRIOR, MIN_SNPS_FOR_CROWD, SPREAD_PRIOR, SPREADS, Places
 
 NEGLIGIBLE = 11.0  # in log probability below the best scene
 FIRST_SPREADS = (0, 3)  # the first pass tries only these

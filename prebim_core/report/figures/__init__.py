@@ -1,1 +1,1 @@
-"""The figures of a report, each drawn once as SVG."""
+"""The figures of the reports."""

@@ -14,9 +14,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from prebim_core.report.findings import Verdict
 from prebim_core.report.formats import ARROWS, shorten, threshold
 from prebim_core.report.palette import GREY, INK
-from prebim_core.report.sentences import Verdict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,14 +4,16 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from prebim_core.files import write_text
-from prebim_core.report.context import Context
-from prebim_core.report.figures import effects, quality, scan
+from prebim_core.records.context import Context
+from prebim_core.report.figures import effects
+from prebim_core.report.figures import qc as quality
+from prebim_core.report.figures import qc as scan
 from prebim_core.report.figures.canvas import Drawing, drawing_style
-from prebim_core.report.figures.plane import snp_plane
+from prebim_core.report.figures.scatter import snp_plane
+from prebim_core.report.findings import Verdict
 from prebim_core.report.render import render
-from prebim_core.report.sentences import Verdict
 from prebim_core.result import Result
+from prebim_core.util.files import write_text
 
 BY_DIRECTION = {
     "methods": effects.methods,

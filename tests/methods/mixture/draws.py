@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from prebim_core.benchmark.experiments import select
-from prebim_core.methods import prebim_mix
-from prebim_core.methods.base import Settings
+from prebim_core.accuracy.run import select
+from prebim_core.estimates import Settings
+from prebim_core.methods.mixture import estimator as prebim_mix
 from prebim_core.moments import Moments, numbered_variants
 from prebim_core.summaries import Summaries
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from prebim_core.methods.mixture.grid import adaptive_grid
-from prebim_core.methods.mixture.points import from_summaries
+from prebim_core.methods.mixture.whitening import from_summaries
 from prebim_core.moments import Moments, numbered_variants
 from prebim_core.summaries import Summaries
 from tests.methods.cohorts import from_rows, simulate

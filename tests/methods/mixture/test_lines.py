@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from prebim_core.diagnostics.shared_factor import suspects_shared_factor
-from prebim_core.methods.mixture.points import from_moments
-from prebim_core.methods.regression import reduced_form
+from prebim_core.diagnostics.assumptions import suspects_shared_factor
+from prebim_core.methods.iv import reduced_form
+from prebim_core.methods.mixture.whitening import from_moments
 from prebim_core.moments import numbered_variants
 from prebim_core.summaries import Summaries, joint_chi2
 from prebim_core.traits import Trait

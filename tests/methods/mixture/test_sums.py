@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from scipy.special import gammaln, logsumexp
 
-from prebim_core.methods.mixture import grid, likelihood, prior, search
+from prebim_core.methods.mixture import grid, likelihood, search
+from prebim_core.methods.mixture import priors as prior
 from prebim_core.methods.mixture.likelihood import LINE_WEIGHT, SCATTER_WEIGHT, Likelihood, Scenes
-from prebim_core.methods.mixture.points import from_moments, from_summaries
+from prebim_core.methods.mixture.whitening import from_moments, from_summaries
 from tests.methods.cohorts import simulate
 from tests.methods.mixture.draws import draw, fit, on_lines
 

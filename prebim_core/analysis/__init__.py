@@ -1,0 +1,1 @@
+"""From moments or summary statistics to a `Result`; refitting and pooling."""

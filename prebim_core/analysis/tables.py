@@ -1,0 +1,123 @@
+"""The tables of a `Result`, and writing them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from prebim_core.estimates import DIRECTIONS, Estimate, Fit, oriented
+from prebim_core.methods.registry import METHODS
+from prebim_core.records.instruments import Dropped
+from prebim_core.records.result_files import RESULT_FILES, RESULT_TABLES
+from prebim_core.result import Result
+from prebim_core.summaries import Summaries
+from prebim_core.util.tsv import write_tsv
+
+ABSENT = Estimate("not_identified", reason="Not estimated: the settings declare this effect absent.")
+# By attribute of `Result`. A column holds floats unless _TYPES says otherwise.
+COLUMNS = {
+    "estimates": "analysis method direction exposure outcome status beta se ci_low ci_high p support n n_snps reason",
+    "diagnostics": "method direction name value",
+    "per_snp": "direction snp beta se heterogeneity_p pseudo_residual_p",
+    "leave_out": "direction unit left_out beta se",
+    "sensitivity": "alpha max_set_size direction status beta se n_snps",
+    "lines": "slope support n_snps rival_of snps",
+    "cohorts": "cohort direction status beta se ci_low ci_high n",
+    "dropped": "snp reason",
+}
+_TEXT = "analysis method direction exposure outcome status reason name snp unit left_out rival_of snps cohort"
+_TYPES: dict[str, type] = dict.fromkeys(_TEXT.split(), object) | dict.fromkeys(
+    ("n", "n_snps", "max_set_size"), np.int64
+)
+
+
+def write_result(result: Result, folder: Path) -> None:
+    """Always the same files: a table that does not apply is its header alone."""
+    for name in RESULT_FILES:
+        write_tsv(folder / name, getattr(result, RESULT_TABLES[name]))
+
+
+def table(kind: str, rows: Iterable[tuple] = ()) -> pd.DataFrame:
+    """One of the tables in `COLUMNS`, with the same types whether or not it has rows."""
+    names = COLUMNS[kind].split()
+    columns = list(zip(*rows, strict=True)) or [()] * len(names)
+    return pd.DataFrame({name: _column(name, cells) for name, cells in zip(names, columns, strict=True)})
+
+
+def _column(name: str, cells: tuple) -> np.ndarray:
+    kind = _TYPES.get(name, float)
+    return np.array(cells, dtype=float if kind is np.int64 and None in cells else kind)
+
+
+def estimates_table(name: str, fits: dict[str, Fit], traits: tuple[str, str], n: int | None) -> pd.DataFrame:
+    rows = []
+    for method, fit in fits.items():
+        for direction in DIRECTIONS:
+            e = fit.estimates.get(direction, ABSENT)
+            numbers = (e.beta, e.se, e.ci_low, e.ci_high, e.p, e.support, n, len(e.snps))
+            rows.append((name, method, direction, *oriented(direction, *traits), e.status, *numbers, e.reason or None))
+    return table("estimates", rows)
+
+
+def snp_table(
+    effects: Summaries, eaf: np.ndarray | None, fits: dict[str, Fit], extra: dict[str, np.ndarray]
+) -> pd.DataFrame:
+    m, primary = len(effects.variants), next(iter(fits.values()))
+    unknown = np.full(m, np.nan)
+    columns = {name: _unknown_as_missing(cells) for name, cells in effects.variants.columns().items()}
+    columns["eaf"] = unknown if eaf is None else eaf
+    columns |= {name: getattr(effects, name) for name in ("beta_x", "se_x", "beta_y", "se_y")}
+    # Only a baseline can use a SNP in both directions; its `role` then follows the trait that it is clearer for.
+    roles = _roles(primary, m)
+    clearer = np.where(np.abs(effects.beta_x) * effects.se_y >= np.abs(effects.beta_y) * effects.se_x, *DIRECTIONS)
+    columns["role"] = np.where(roles == "both", clearer, roles)
+    for direction in DIRECTIONS:
+        membership = primary.estimates.get(direction, ABSENT).membership
+        columns[f"p_{direction}"] = unknown if membership is None else membership
+    columns |= {f"role_{method}": _roles(fit, m) for method, fit in fits.items() if METHODS[method].selects}
+    for name in (*(f"pseudo_residual_p_{direction}" for direction in DIRECTIONS), "stability"):
+        columns[name] = extra.get(name, unknown)
+    return pd.DataFrame(columns)
+
+
+def _unknown_as_missing(cells: np.ndarray) -> np.ndarray:
+    """`Variants` has "" and 0 for what is not known."""
+    known = cells.astype(bool)
+    return cells if known.all() else np.where(known, cells, np.array(None if cells.dtype == object else np.nan))
+
+
+def _roles(fit: Fit, m: int) -> np.ndarray:
+    return np.array(["unused", *DIRECTIONS, "both"], dtype=object)[fit.role_codes(m)]
+
+
+def lines_table(fit: Fit, names: np.ndarray) -> pd.DataFrame:
+    return table(
+        "lines",
+        (
+            (
+                line.slope,
+                line.support,
+                len(line.snps),
+                ",".join(line.rival_of) or None,
+                ",".join(names[list(line.snps)]),
+            )
+            for line in fit.further_lines
+        ),
+    )
+
+
+def with_dropped(result: Result, earlier: Sequence[Dropped]) -> Result:
+    """Put the SNPs that never reached the estimators before those that they set aside."""
+    if not earlier:
+        return result
+    rows = [*((entry.snp, entry.reason) for entry in earlier), *result.dropped.itertuples(index=False, name=None)]
+    return replace(result, dropped=pd.DataFrame(rows, columns=result.dropped.columns))
+
+
+def with_diagnostics(result: Result, added: Sequence[tuple[str, str, str, float]]) -> Result:
+    if not added:
+        return result
+    rows = [*result.diagnostics.itertuples(index=False, name=None), *added]
+    return replace(result, diagnostics=pd.DataFrame(rows, columns=result.diagnostics.columns))

@@ -1,0 +1,1 @@
+"""The genome-wide tests."""

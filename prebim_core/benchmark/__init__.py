@@ -1,1 +1,0 @@
-"""The accuracy experiments behind `prebim benchmark`."""

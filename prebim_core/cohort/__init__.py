@@ -1,0 +1,1 @@
+"""From individuals to moments: phenotypes, covariates and cross-products."""

@@ -1,0 +1,154 @@
+"""Genotypes, traits and covariates in memory, reduced to their moments."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from prebim_core.cohort.array_columns import Columns
+from prebim_core.cohort.covariates import covariate_basis
+from prebim_core.cohort.cross_products import compute_moments
+from prebim_core.cohort.from_arrays import Calls, content_order, match_rows
+from prebim_core.cohort.traits import code_trait
+from prebim_core.errors import InputError, did_you_mean, first_few
+from prebim_core.moments import Moments
+from prebim_core.notes import Note
+from prebim_core.records.phenotypes import Design
+from prebim_core.records.samples import Samples
+
+TRANSFORMS = ("none", "log", "standardize", "inverse_normal")
+MIN_SAMPLES = 3
+_NO_IDS = Samples(np.empty(0, object), np.empty(0, object))
+
+
+@dataclass(frozen=True)
+class Model:
+    x: Columns
+    y: Columns
+    covariates: Columns | None = None
+    terms: tuple[str, ...] | None = None  # None is each covariate as it stands
+    transforms: tuple[str, str] = ("none", "none")
+
+
+def as_transforms(given: str | Sequence[str]) -> tuple[str, str]:
+    """One for both traits, or X's and then Y's."""
+    names = list(given) if isinstance(given, list | tuple) else [given]
+    for name in names:
+        if not isinstance(name, str) or name not in TRANSFORMS:
+            hint = did_you_mean(str(name), TRANSFORMS)
+            raise InputError(f'There is no transform "{name}".{hint} Choose from {", ".join(TRANSFORMS)}.')
+    if len(names) not in (1, 2):
+        raise InputError(f"{len(names)} transforms were given. Give one for both traits, or X's and then Y's.")
+    return str(names[0]), str(names[-1])
+
+
+def reduce(calls: Calls, model: Model, seed: int, *, threads: int = 1) -> Moments:
+    arguments = [model.x, model.y, *([model.covariates] if model.covariates else [])]
+    matched = match_rows(calls, arguments)
+    aligned = [_in_genotype_order(argument, rows) for argument, rows in zip(arguments, matched.rows, strict=True)]
+    traits = [*aligned[0].items(), *aligned[1].items()]
+    covariates = aligned[2] if model.covariates else {}
+
+    rows, left_out = _complete_rows([*traits, *covariates.items()])
+    if matched.samples is None:
+        values = [column[rows] for _, column in traits]
+        rows = rows[content_order(calls.matrix, rows, values, (column[rows] for column in covariates.values()))]
+    else:
+        rows = rows[matched.samples.take(rows).sort_order()]
+
+    design = _design(
+        model, traits, covariates, rows, _NO_IDS if matched.samples is None else matched.samples.take(rows)
+    )
+    _refuse_traits_among_snps(calls, traits)
+    notes = (*calls.notes, *matched.notes, *left_out, *design.notes, *_missing_call_notes(calls))
+    dtype = np.result_type(calls.matrix.dtype, np.float32)
+    return compute_moments(
+        lambda block: calls.matrix[rows[block]].astype(dtype, copy=False),
+        calls.variants,
+        design,
+        seed,
+        notes=notes,
+        counts=calls.are_counts,
+        threads=threads,
+    )
+
+
+def _in_genotype_order(argument: Columns, rows: np.ndarray) -> dict[str, np.ndarray]:
+    """Row -1, for a sample that the argument lacks, lands on an added missing value."""
+    return {
+        name: np.append(column, None if column.dtype == object else np.nan)[rows]  # type: ignore[arg-type]
+        for name, column in argument.values.items()
+    }
+
+
+def _complete_rows(columns: Sequence[tuple[str, np.ndarray]]) -> tuple[np.ndarray, list[Note]]:
+    gaps = [(name, pd.isna(column)) for name, column in columns]
+    lacking = np.any([gap for _, gap in gaps], axis=0)
+    rows = np.flatnonzero(~lacking)
+    causes = first_few([f"{gap.sum():,} lack {name}" for name, gap in gaps if gap.any()])
+    if len(rows) < MIN_SAMPLES:
+        raise InputError(
+            f"Only {len(rows)} of {len(lacking):,} samples have both traits and every covariate"
+            + (f" ({causes}). Leave out the covariates that are mostly missing." if causes else ". A fit needs more.")
+        )
+    if not causes:
+        return rows, []
+    message = f"{lacking.sum():,} of {len(lacking):,} samples were left out: {causes}."
+    if lacking.mean() <= 0.5:
+        return rows, [Note("info", "incomplete_samples", message)]
+    return rows, [Note("warning", "incomplete_samples", message, "Check that those who remain are typical.")]
+
+
+def _design(
+    model: Model,
+    traits: Sequence[tuple[str, np.ndarray]],
+    covariates: dict[str, np.ndarray],
+    rows: np.ndarray,
+    samples: Samples,
+) -> Design:
+    (x, x_trait, x_notes), (y, y_trait, y_notes) = (
+        code_trait(values[rows], name, transform)
+        for (name, values), transform in zip(traits, model.transforms, strict=True)
+    )
+    if np.array_equal(x, y):
+        raise InputError(
+            f'x ("{x_trait.name}") and y ("{y_trait.name}") hold the same values. Give two different traits.'
+        )
+    if x_trait.name == y_trait.name:
+        x_trait, y_trait = replace(x_trait, name="X"), replace(y_trait, name="Y")
+    basis, kept, notes = covariate_basis(
+        {name: column[rows] for name, column in covariates.items()},
+        tuple(covariates) if model.terms is None else model.terms,
+        model.covariates.categorical if model.covariates else (),
+        len(rows),
+    )
+    return Design(
+        samples, np.column_stack([x, y]), basis, x_trait, y_trait, tuple(kept), (), notes=(*x_notes, *y_notes, *notes)
+    )
+
+
+def _refuse_traits_among_snps(calls: Calls, traits: Sequence[tuple[str, np.ndarray]]) -> None:
+    for name, values in traits:
+        if values.dtype == object:
+            continue
+        known = np.flatnonzero(~np.isnan(values))
+        for j in np.flatnonzero((calls.matrix[known[:20]] == values[known[:20], None]).all(axis=0)):
+            if np.array_equal(calls.matrix[known, j], values[known]):
+                raise InputError(
+                    f'The column "{calls.variants.snp[j]}", taken as a SNP, is the trait "{name}" itself. '
+                    "Take it out of the SNPs."
+                )
+
+
+def _missing_call_notes(calls: Calls) -> list[Note]:
+    if calls.matrix.dtype.kind != "f" or not calls.matrix.size:
+        return []
+    gaps = sum(np.isnan(calls.matrix[start : start + 4096]).sum(axis=0) for start in range(0, len(calls.matrix), 4096))
+    if not np.any(gaps):
+        return []
+    notes = [Note("info", "imputed_calls", f"{np.sum(gaps):,} missing calls were set to their SNP's mean.")]
+    if len(poor := calls.variants.snp[gaps > 0.2 * len(calls.matrix)]):
+        message = f"{len(poor):,} SNPs lack over a fifth of their calls: {first_few(poor)}."
+        notes.append(Note("warning", "poorly_called", message, "No QC is done here. Leave such SNPs out."))
+    return notes

@@ -1,0 +1,164 @@
+"""Runs the diagnostics on each method's instruments, and gathers their rows."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import special
+
+from prebim_core.diagnostics import assumptions, iv_tests, resampling
+from prebim_core.diagnostics.assumptions import sd_ratio, suspects_shared_factor
+from prebim_core.diagnostics.influence import Influence, SnpEffects, TslsInfluence, WeightedInfluence, weighted_median
+from prebim_core.estimates import Direction, Estimate, Fit, Settings
+from prebim_core.methods import prebim
+from prebim_core.methods.base import NoAnswer
+from prebim_core.methods.iv import correlations, facing, instrument_form, reduced_form
+from prebim_core.methods.registry import METHODS
+from prebim_core.moments import Moments
+from prebim_core.notes import Note
+from prebim_core.summaries import Summaries
+from prebim_core.variants import Variants
+
+Values = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Rows of the tables of the same names in `Result`. SNPs are those that the estimators were given."""
+
+    values: dict[tuple[str, Direction], Values]  # by method and direction
+    per_snp: list[tuple] = field(default_factory=list)
+    leave_out: list[tuple] = field(default_factory=list)
+    sensitivity: list[tuple] = field(default_factory=list)
+    snp_columns: dict[str, np.ndarray] = field(default_factory=dict)
+    notes: list[Note] = field(default_factory=list)
+
+
+def basic_findings(data: Moments | Summaries, fits: dict[str, Fit], settings: Settings) -> Findings:
+    """The quick ones, on which the warnings rest."""
+    findings = Findings({})
+    for method, fit in fits.items():
+        for direction, estimate in fit.estimates.items():
+            values = findings.values[method, direction] = {}
+            if estimate.snps:
+                try:
+                    values |= _set_values(data, method, direction, estimate, settings.level)
+                except NoAnswer as reason:
+                    findings.notes.append(_skipped(f"The tests of {method}'s instruments", reason))
+                values["shared_factor"] = suspects_shared_factor(data, fit, direction)
+                values |= assumptions.smaller_than_outcome(estimate.beta, estimate.se, sd_ratio(data, direction, True))
+                if estimate.se > 0:
+                    values["detectable_effect"] = iv_tests.detectable_effect(estimate.se, settings.level)
+            if estimate.status != "not_identified":
+                values["standardized_effect"] = estimate.beta * sd_ratio(data, direction)
+            values |= estimate.details
+    method, fit = next(iter(fits.items()))
+    unchecked = any(estimate.snps and "jackknife_se" not in estimate.details for estimate in fit.estimates.values())
+    if unchecked and isinstance(data, Moments) and data.folds is not None:
+        findings.notes.append(_skipped("The jackknife", "Without one of the folds the regression cannot be fitted."))
+    return findings
+
+
+def add_primary_findings(
+    findings: Findings, data: Moments | Summaries, fits: dict[str, Fit], settings: Settings, seed: int
+) -> None:
+    """The closer look that only the primary method gets."""
+    method, fit = next(iter(fits.items()))
+    for direction, estimate in fit.estimates.items():
+        # A set that cannot be tested already has its note.
+        if "f_statistic" in findings.values[method, direction]:
+            influence = _influence(data, method, direction, estimate)
+            values = findings.values[method, direction]
+            values |= weighted_median(influence.effects, seed) | assumptions.enough_instruments(influence.effects)
+            with suppress(NoAnswer):
+                values |= assumptions.no_invalid_line(_all_effects(data, direction), fit, direction)
+            values |= _add_snp_rows(findings, data, direction, estimate, influence)
+    if isinstance(data, Summaries):
+        return
+    if "prebim" in fits:
+        findings.sensitivity.extend(resampling.sensitivity(data, settings))
+        for direction in settings.wanted:
+            findings.values["prebim", direction] |= resampling.sensitivity_range(findings.sensitivity, direction)
+    if METHODS[method].selects and data.folds is not None and any(e.snps for e in fit.estimates.values()):
+        try:
+            kept = findings.snp_columns["stability"] = resampling.role_stability(data, method, fit, settings, seed)
+        except NoAnswer as reason:
+            findings.notes.append(_skipped("The stability of the SNPs' roles", reason))
+            return
+        for direction, estimate in fit.estimates.items():
+            if estimate.snps:
+                findings.values[method, direction]["role_stability"] = kept[list(estimate.snps)].mean()
+
+
+def _skipped(what: str, reason: NoAnswer | str) -> Note:
+    return Note("info", "diagnostic_skipped", f"{what} could not be computed. {reason}")
+
+
+def _set_values(
+    data: Moments | Summaries, method: str, direction: Direction, estimate: Estimate, level: float
+) -> Values:
+    influence = _influence(data, method, direction, estimate)
+    if isinstance(data, Moments) and isinstance(influence, TslsInfluence):
+        form = influence.form
+        beta, se = form.tsls()
+        return {
+            **iv_tests.strength(form),
+            **iv_tests.overidentification(form, data.n),
+            **iv_tests.wu_hausman(form),
+            "tsls": beta,
+            "tsls_se": se,
+            **iv_tests.liml(form),
+            **iv_tests.anderson_rubin(form, level),
+        }
+    effects = influence.effects
+    beta, se = influence.without([np.arange(0)])[:, 0]
+    if np.isnan(beta):
+        raise NoAnswer("The chosen SNPs are not associated with the exposure.")
+    values = {"f_statistic": effects.strength.mean(), "ivw": beta, "ivw_se": se}
+    if restrictions := len(effects) - 1:
+        q = effects.misfit(beta).sum()
+        values |= {"heterogeneity": q / restrictions, "heterogeneity_p": special.chdtrc(restrictions, q)}
+    return values
+
+
+def _influence(data: Moments | Summaries, method: str, direction: Direction, estimate: Estimate) -> Influence:
+    if isinstance(data, Summaries):
+        return WeightedInfluence(SnpEffects.of_summaries(data, direction).take(estimate.snps), estimate.beta)
+    return TslsInfluence(instrument_form(data, estimate.snps, direction, METHODS[method].adjusts))
+
+
+def _all_effects(data: Moments | Summaries, direction: Direction) -> SnpEffects:
+    if isinstance(data, Summaries):
+        return SnpEffects.of_summaries(data, direction)
+    return SnpEffects.of_form(reduced_form(data).facing(direction))
+
+
+def _add_snp_rows(
+    findings: Findings, data: Moments | Summaries, direction: Direction, estimate: Estimate, influence: Influence
+) -> Values:
+    """Also gives the worst of each kind of row, for diagnostics.tsv."""
+    snps, worst = np.array(estimate.snps), {}
+    variants, tested = data.variants.take(snps), np.full(len(snps), np.nan)
+    if isinstance(data, Moments) and len(snps) > 1:
+        correlation = prebim.set_correlations(correlations(facing(data.cross_products, direction)), snps)
+        p_values = prebim.p_values(correlation, prebim.fisher_dof(data))
+        findings.snp_columns[f"pseudo_residual_p_{direction}"], tested = p_values, p_values[snps]
+        worst["least_pseudo_residual_p"] = tested.min()
+    outlying = influence.heterogeneity_p()
+    if np.isfinite(outlying).any():
+        worst["outlier_p"] = min(np.nanmin(outlying) * len(snps), 1)
+    columns = (variants.snp, *influence.alone(), outlying, tested)
+    (beta,), (se,) = influence.without([np.arange(0)])
+    findings.per_snp.extend((direction, *row) for row in zip(*columns, strict=True))
+    for unit, labels, groups in (("snp", variants.snp, influence.each()), ("chromosome", *_chromosomes(variants))):
+        if len(groups) > 1:
+            rows = [row for row in zip(labels, *influence.without(groups), strict=True) if np.isfinite(row[1])]
+            findings.leave_out.extend((direction, unit, *row) for row in rows)
+            worst[f"largest_{unit}_influence"] = max((abs(row[1] - beta) / se for row in rows), default=0)
+    return worst
+
+
+def _chromosomes(variants: Variants) -> tuple[list[str], list[np.ndarray]]:
+    """In natural order; SNPs of unknown place are never left out."""
+    names = sorted({name for name in variants.chrom if name}, key=lambda name: (not name.isdigit(), len(name), name))
+    return names, [np.flatnonzero(variants.chrom == name) for name in names]

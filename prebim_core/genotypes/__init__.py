@@ -1,1 +1,0 @@
-"""One interface over bed, pgen and BGEN files, and the kernels that work on packed calls."""

@@ -1,0 +1,1 @@
+"""All that parses a user's file. A reader does no statistics."""

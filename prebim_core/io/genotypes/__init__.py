@@ -1,0 +1,1 @@
+"""One interface over .bed, .pgen and BGEN files."""

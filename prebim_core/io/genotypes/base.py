@@ -1,0 +1,99 @@
+"""What every genotype format offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from itertools import repeat
+
+import numpy as np
+
+from prebim_core.errors import InputError
+from prebim_core.kernels.packed import unpack_dosages
+from prebim_core.records.fileset import Fileset
+from prebim_core.records.samples import Samples, locate
+from prebim_core.variants import AUTOSOMES, Variants, normalize_chrom
+
+Rows = slice | np.ndarray
+NO_ID = frozenset({"", "."})
+
+
+class Genotypes(ABC):
+    """One fileset, open for reading from any number of threads. A row is a variant; `rows` may be in any order.
+
+    A variant with more than two alleles has the alternatives in `effect_allele`, joined by commas; QC fails it.
+    """
+
+    fileset: Fileset
+    samples: Samples
+    n_variants: int
+    has_dosages: bool = False  # if so, statistics use `dosages`, of which `packed` is only a rounding
+
+    @property
+    def n_samples(self) -> int:
+        return len(self.samples)
+
+    @abstractmethod
+    def iter_variants(self) -> Iterator[tuple[int, Variants]]:
+        """All variants in file order, in chunks, each with its first row."""
+
+    def autosomal(self) -> np.ndarray:
+        """Whether each variant is on an autosome."""
+        return np.concatenate([is_autosome(chunk.chrom) for _, chunk in self.iter_variants()])
+
+    @abstractmethod
+    def variants(self, rows: np.ndarray) -> Variants:
+        """The variants in these rows. It may pass over the variant file, so ask for many at once."""
+
+    @abstractmethod
+    def packed(self, rows: Rows) -> np.ndarray:
+        """(variants, ceil(samples / 4)) bytes in the coding of a .bed; perhaps read-only; padding bits unspecified."""
+
+    def dosages(self, rows: Rows) -> np.ndarray:
+        """(variants, samples) float32 copies of the effect allele, NaN for missing."""
+        return unpack_dosages(self.packed(rows), self.n_samples)
+
+    @abstractmethod
+    def verify(self) -> None:
+        """Looks for faults that opening does not show, in seconds, and raises InputError for the first."""
+
+    def columns(self, samples: Samples) -> np.ndarray:
+        """Where these samples, which passed QC and so are in every file, stand in this one."""
+        # Usually both IDs are spelt as here, which is quicker to confirm than to match by the general rule.
+        row_of = dict(zip(self.samples.iid.tolist(), range(self.n_samples), strict=True))
+        columns = np.fromiter(map(row_of.get, samples.iid.tolist(), repeat(-1)), np.int64, len(samples))
+        if len(row_of) < self.n_samples or (columns < 0).any() or (self.samples.fid[columns] != samples.fid).any():
+            columns = locate(samples, self.samples)
+        if absent := np.count_nonzero(columns < 0):
+            raise InputError(f"{self.samples.source} lacks {absent:,} of the samples. Has it changed? Run again.")
+        return columns
+
+    def row_numbers(self, rows: Rows) -> np.ndarray:
+        if isinstance(rows, slice):
+            return np.arange(*rows.indices(self.n_variants))
+        numbers = np.asarray(rows, dtype=np.int64)
+        if len(numbers) and not (numbers.min() >= 0 and numbers.max() < self.n_variants):
+            raise IndexError(f"{self.fileset.calls.name} has only {self.n_variants} variants")
+        return numbers
+
+
+def make_variants(snp: list[str], chrom: list[str], pos: np.ndarray, effect: list[str], other: list[str]) -> Variants:
+    """Variants from a file's own columns: one spelling for each chromosome, and a name for those that have none."""
+    spelling = {name: normalize_chrom(name) for name in set(chrom)}
+    if any(name != normal for name, normal in spelling.items()):
+        chrom = [spelling[name] for name in chrom]
+    if not NO_ID.isdisjoint(snp):
+        places = zip(snp, chrom, pos.tolist(), other, effect, strict=True)
+        snp = [f"{c or 0}:{p}:{o}:{e}" if name in NO_ID else name for name, c, p, o, e in places]
+    return Variants(text_array(snp), text_array(chrom), pos, text_array(effect), text_array(other))
+
+
+def text_array(cells: list[str]) -> np.ndarray:
+    return np.fromiter(cells, dtype=object, count=len(cells))
+
+
+def is_autosome(chrom: np.ndarray) -> np.ndarray:
+    return np.fromiter(map(frozenset(AUTOSOMES).__contains__, chrom.tolist()), bool, len(chrom))
+
+
+def verify(genotypes: Genotypes) -> None:
+    """Raises InputError for the first fault."""
+    genotypes.verify()

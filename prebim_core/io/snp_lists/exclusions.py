@@ -1,0 +1,196 @@
+"""The SNPs and regions of `qc.exclude`."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from prebim_core.errors import InputError
+from prebim_core.io.snp_lists.columns import NAMES, Row, header_key, is_comment, without_remark
+from prebim_core.io.snp_lists.fields import (
+    CHROM,
+    EMPTY,
+    Listed,
+    from_names,
+    is_chrom,
+    number,
+    position,
+    spelled,
+    tidy,
+    tidy_row,
+)
+from prebim_core.io.snp_lists.lookup import rows_at, rows_with_ids, site_chrom
+from prebim_core.records.alleles import Fit, compare
+from prebim_core.variants import normalize_chrom
+
+if TYPE_CHECKING:
+    from prebim_core.variants import Variants
+
+_UNITS = {"kb": 1e3, "k": 1e3, "mb": 1e6, "m": 1e6}
+_BOUND = r"(\d[\d,._]*?(?:e\+?\d+)?)\s?(bp|kb|k|mb|m)?"
+_REGION = re.compile(rf"({CHROM}|[\w.]+(?=:))[:\s]\s?{_BOUND}\s?(?:[-–—−:\s]|\.\.|to)\s?{_BOUND}", re.IGNORECASE)
+_MEANT_AS_REGION = re.compile(rf"(?:{CHROM}):[^:]*[-–—−][^A-Za-z]*(?:[kmg]b?)?|(?:chr)?\d+[pq][\d.]+", re.IGNORECASE)
+_STARTS, _ENDS = (
+    {
+        f"{before}{word}{after}"
+        for word in words
+        for before in ("", "chrom", "bp", "pos")
+        for after in ("", "bp", "pos", "position", "kb", "mb")
+    }
+    for words in (("start", "from", "begin"), ("end", "stop", "to"))
+)
+_HEADERS = (NAMES["chrom"], _STARTS, _ENDS, NAMES["pos"])
+_END = 2**62
+
+MAX_EXCLUDED = 2_000_000  # SNPs in one file
+
+
+class Region(NamedTuple):
+    """Both ends are included, and the first base is 1."""
+
+    chrom: str
+    start: int
+    end: int
+
+
+def parse_region(text: str, source: str) -> Region | None:
+    """6:25000000-34000000, chr6:25-34Mb or a whole chromosome; None for what may be a SNP's name."""
+    if is_chrom(text):
+        return Region(normalize_chrom(text), 0, _END)
+    match = _REGION.fullmatch(text)
+    if match and not text.lower().startswith("rs"):
+        chrom, start, start_unit, end, end_unit = match.groups()
+        if not start_unit and (_bases(start, end_unit) or 0) <= (_bases(end, end_unit) or 0):
+            start_unit = end_unit
+        return _checked(chrom, _bases(start, start_unit), _bases(end, end_unit), text, source)
+    if _MEANT_AS_REGION.fullmatch(text) and not spelled(text).pos:
+        return _checked("", None, None, text, source)
+    return None
+
+
+def without_regions(rows: Iterable[Row], regions: list[Region], source: str, from_zero: bool) -> Iterator[Row]:
+    """The rows that are not regions. Those that are, are added to `regions`."""
+    rows = iter(rows)
+    for count, raw in enumerate(rows):
+        row = tidy_row(raw)
+        keys = [header_key(cell) for cell in row] if count < 20 else []
+        chrom, start, end, pos = (next((k for k, key in enumerate(keys) if key in names), None) for names in _HEADERS)
+        if chrom is not None and start is not None and end is not None and pos is None:
+            unit = next((unit for unit in ("kb", "mb") if keys[start].endswith(unit)), None)
+            for cells in (one for one in map(tidy_row, rows) if not is_comment(one) and one != row):
+                first, last = (_bases(cells[k], unit) if k < len(cells) else None for k in (start, end))
+                first = None if first is None else first + (from_zero or keys[start] == "chromstart")
+                regions.append(_checked("".join(cells[chrom : chrom + 1]), first, last, " ".join(cells), source))
+        elif chrom is not None and pos is not None:  # a table of SNPs
+            yield row
+            yield from rows
+        elif region := _region_in(row, source, from_zero):
+            regions.append(region)
+        else:
+            yield row
+
+
+def _region_in(row: Row, source: str, from_zero: bool) -> Region | None:
+    """A region in one cell, or as chromosome, start and end; a label may stand before or after."""
+    if is_comment(row) or row[0].startswith("rs"):
+        return None
+    cells = [cell for cell in without_remark(row) if cell]
+    if len(cells) == 1 and is_chrom(cells[0]) and not cells[0].lower().startswith("chr"):
+        return None  # as likely the header that R or pandas gave a column of IDs
+    for k, cell in enumerate(cells[: 1 if is_chrom(cells[0]) else 2]):
+        if len(cells) >= k + 3 and (is_chrom(cell) or cell.lower().startswith("chr")):
+            start, end = position(cells[k + 1]), position(cells[k + 2])
+            if start is not None and end:
+                return _checked(cell, start + from_zero, end, " ".join(cells[k : k + 3]), source)
+        if (len(cells) == 1 or not is_chrom(cell)) and (region := parse_region(cell, source)):
+            return region
+    return None
+
+
+def _bases(text: str, unit: str | None) -> int | None:
+    text = text.replace("_", "")
+    if (scale := _UNITS.get((unit or "").lower())) is None:
+        return position(text)
+    value = number(text.replace(",", "") if scale == 1e3 else text)
+    return round(value * scale) if value is not None and value * scale < 1e12 else None
+
+
+def _checked(chrom: str, start: int | None, end: int | None, text: str, source: str) -> Region:
+    if not is_chrom(chrom) and (code := position(chrom)):
+        chrom = str(code)
+    if not re.fullmatch(r"[\w.-]+", chrom, re.ASCII) or chrom.lower() in EMPTY:
+        start = None
+    if start is None or end is None or end < start:
+        fault = "cannot be read" if start is None or end is None else "ends before it starts"
+        raise InputError(f'The region "{text[:80]}" in {source} {fault}. Write it as 6:25000000-34000000 or 6:25-34Mb.')
+    return Region(normalize_chrom(chrom), start, end)
+
+
+@dataclass(frozen=True)
+class Exclusions:
+    """SNPs are held by ID and by site, each with the sets of alleles that were listed for it."""
+
+    ids: dict[str, list[tuple[str, ...]]] = field(default_factory=dict)
+    sites: dict[tuple[str, int], list[tuple[str, ...]]] = field(default_factory=dict)
+    positions: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))  # of the sites, sorted
+    regions: dict[str, np.ndarray] = field(default_factory=dict)  # sorted starts, and the furthest end up to each
+
+    def covers(self, variants: Variants) -> np.ndarray:
+        covered = np.zeros(len(variants), bool)
+        if self.regions:
+            for chrom in set(variants.chrom.tolist()):
+                if site_chrom(chrom) in self.regions:
+                    starts, ends = self.regions[site_chrom(chrom)]
+                    last = np.searchsorted(starts, variants.pos, side="right") - 1
+                    covered |= (variants.chrom == chrom) & (last >= 0) & (variants.pos <= ends[last])
+        named = [(k, self.ids[key]) for k, key in rows_with_ids(variants, self.ids)]
+        for k in rows_at(variants, self.positions):
+            named.append((k, self.sites.get((site_chrom(variants.chrom[k]), int(variants.pos[k])), [])))
+        for k, listed in named:
+            own = variants.effect_allele[k], variants.other_allele[k]
+            covered[k] |= any(not alleles or compare(alleles, *own)[0] != Fit.DIFFERENT for alleles in listed)
+        return covered
+
+
+def read_exclusions(entries: Sequence[str | Path]) -> Exclusions:
+    """A string is a SNP or a region; a path is a file of them."""
+    snps: list[Listed] = []
+    regions: list[Region] = []
+    for entry in entries:
+        if isinstance(entry, Path):
+            snps += _read_file(entry, regions)
+        elif region := parse_region(tidy(entry), "qc.exclude"):
+            regions.append(region)
+        else:
+            snps.append(from_names([tidy(entry)]))
+    ids, sites = defaultdict(list), defaultdict(list)
+    for snp in snps:
+        for key in snp.ids:
+            ids[key].append(snp.alleles)
+        if snp.pos:
+            sites[site_chrom(snp.chrom), snp.pos].append(snp.alleles)
+    positions = np.unique(np.array([pos for _, pos in sites], np.int64))
+    return Exclusions(dict(ids), dict(sites), positions, _by_chromosome(regions))
+
+
+def _read_file(path: Path, regions: list[Region]) -> tuple[Listed, ...]:
+    """The file's SNPs; its regions are added to `regions`."""
+    from prebim_core.io.snp_lists.reader import COMMENTS, parse_list
+    from prebim_core.io.tables.reader import read_rows
+
+    rows = read_rows(path, comments=(*COMMENTS, "track name", "track type", "browser position", "browser hide"))
+    from_zero = ".bed" in [suffix.lower() for suffix in path.suffixes[-2:]]
+    return parse_list(without_regions(rows, regions, path.name, from_zero), path.name, limit=MAX_EXCLUDED).snps
+
+
+def _by_chromosome(regions: list[Region]) -> dict[str, np.ndarray]:
+    spans = defaultdict(list)
+    for region in sorted(regions):
+        spans[site_chrom(region.chrom)].append((region.start, region.end))
+    return {chrom: np.maximum.accumulate(np.array(sorted(own), np.int64)).T.copy() for chrom, own in spans.items()}

@@ -1,0 +1,1 @@
+"""All that works on packed genotypes bit by bit, or imports numba."""

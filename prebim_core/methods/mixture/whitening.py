@@ -1,0 +1,166 @@
+"""Each SNP as a point in a plane where the noise is round, and a valid set is a line through the origin."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import pi, sqrt
+
+import numpy as np
+from scipy.special import i0e
+
+from prebim_core.methods.iv import liability_factor
+from prebim_core.moments import Moments
+from prebim_core.summaries import Summaries
+
+SINGULAR = 1e-11  # a share of variance this small is rounding error
+MIN_DEGREES_OF_FREEDOM = 3
+
+
+class NoPlaneError(Exception):
+    """The data give no plane to look for lines in. The message is the reason that users read."""
+
+
+@dataclass(frozen=True)
+class Points:
+    """Angles lie in [0, pi). Swapping the traits reflects the plane, so that every angle changes its sign."""
+
+    rows: np.ndarray  # (m,) where each point's SNP stands in the input
+    position: np.ndarray  # (m, 2)
+    noise: np.ndarray  # (m, 2, 2) covariances; the identity unless the standard errors are out of proportion
+    to_effects: np.ndarray  # (2, 2): takes a vector in the plane to effects on (X, Y)
+    sd_ratio: float  # SD(X) / SD(Y), on the scales on which Assumption 3 is judged
+    linkage: np.ndarray | None = None  # (m, m) correlations between the points' errors; None if independent
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @cached_property
+    def chi2(self) -> np.ndarray:
+        """The joint test of each SNP: its squared radius."""
+        return np.einsum("ji,jik,jk->j", self.position, np.linalg.inv(self.noise), self.position)
+
+    @cached_property
+    def angle(self) -> np.ndarray:
+        return np.arctan2(self.position[:, 1], self.position[:, 0]) % pi
+
+    @cached_property
+    def precision(self) -> np.ndarray:
+        """1 / variance of each point's angle."""
+        normal = np.stack([-self.position[:, 1], self.position[:, 0]], axis=1)
+        across = np.einsum("ji,jik,jk->j", normal, self.noise, normal)
+        return (self.position**2).sum(axis=1) ** 2 / np.maximum(across, np.finfo(float).tiny)
+
+    def squared_distances(self, angles: np.ndarray) -> np.ndarray:
+        """(angles, m): from each line to each point, in that point's standard errors."""
+        normal = np.stack([-np.sin(angles), np.cos(angles)], axis=1)
+        variance = (normal[:, :, None] * normal[:, None, :]).reshape(-1, 4) @ self.noise.reshape(-1, 4).T
+        return (normal @ self.position.T) ** 2 / variance
+
+    def line_ratios(self, angles: np.ndarray, spread: np.ndarray) -> np.ndarray:
+        """(spreads, angles, m): the likelihood of a point's angle given its radius, on a line against anywhere.
+
+        exp(k cos 2(phi - theta)) / I0(k) with k = r^2 / 4s, which equals exp(-d^2 / 2s) / (exp(-k) I0(k)).
+        `spread` holds s, in shape (spreads, 1) or (spreads, m).
+        """
+        spread = spread[:, None, :]
+        exponent = np.minimum(self.squared_distances(angles) / (2 * spread), 50.0)  # denormal numbers are slow
+        return np.exp(-exponent) / i0e(self.chi2 / (4 * spread))
+
+    def effects(self, angles: np.ndarray) -> np.ndarray:
+        """(2, ...): effects on X and on Y of a unit step along each line."""
+        return np.tensordot(self.to_effects, np.array([np.cos(angles), np.sin(angles)]), axes=1)
+
+    def angle_of(self, on_x: float, on_y: float) -> float:
+        along = np.linalg.solve(self.to_effects, [on_x, on_y])
+        return float(np.arctan2(along[1], along[0]) % pi)
+
+
+def from_moments(moments: Moments) -> Points:
+    """Regress both traits on all SNPs jointly. The errors have covariance (G'G)^-1 times the residuals'."""
+    products = np.asarray(moments.cross_products, dtype=float)
+    scale = np.sqrt(np.maximum(np.diag(products), 0))
+    if not np.isfinite(products).all() or not scale[-2:].all():
+        raise NoPlaneError("A trait does not vary, or the data hold values that are not finite.")
+    varying = np.flatnonzero(scale[:-2] > 0)
+    scale[scale == 0] = 1
+    correlation = products / np.outer(scale, scale)
+    rows = varying[_independent(correlation[np.ix_(varying, varying)])]
+    _require_two(len(rows))
+    degrees = moments.n - moments.n_covariates - 1 - len(rows)
+    if degrees < MIN_DEGREES_OF_FREEDOM:
+        raise NoPlaneError(f"{moments.n:,} samples are too few to estimate {len(varying):,} SNPs' effects jointly.")
+
+    inverse = np.linalg.inv(correlation[np.ix_(rows, rows)])
+    marginal = correlation[rows, -2:]
+    joint = inverse @ marginal
+    residual = correlation[-2:, -2:] - marginal.T @ joint
+    if np.diag(residual).min() < SINGULAR:
+        raise NoPlaneError("The SNPs determine a trait exactly, which leaves no noise to judge them by.")
+    residual_sd, unit_se = np.sqrt(np.diag(residual)), np.sqrt(np.diag(inverse))
+    # Less 2: the variance of Student's t, for the noise is itself estimated.
+    errors = np.outer(unit_se, residual_sd * scale[-2:]) / sqrt(degrees - 2)
+    return _whiten(
+        rows,
+        joint * scale[-2:],
+        errors,
+        float((residual[0, 1] + residual[1, 0]) / 2 / residual_sd.prod()),
+        scale[-2] * liability_factor(moments.x) / (scale[-1] * liability_factor(moments.y)),
+        inverse / np.outer(unit_se, unit_se),
+    )
+
+
+def from_summaries(summaries: Summaries) -> Points:
+    effects = np.column_stack([summaries.beta_x, summaries.beta_y]).astype(float)
+    errors = np.column_stack([summaries.se_x, summaries.se_y]).astype(float)
+    rows = np.flatnonzero((np.isfinite(effects) & np.isfinite(errors) & (errors > 0)).all(axis=1))
+    _require_two(len(rows))
+    sd_ratio = (summaries.x.sd or 1.0) / (summaries.y.sd or 1.0)
+    return _whiten(rows, effects[rows], errors[rows], summaries.error_correlation, sd_ratio, None)
+
+
+def _require_two(count: int) -> None:
+    if count < 2:
+        raise NoPlaneError(f"A line needs at least two SNPs, and there {'is one' if count else 'are none'} to use.")
+
+
+def _independent(correlation: np.ndarray) -> np.ndarray:
+    """The SNPs that are no linear combination of those before them."""
+    try:
+        if (np.diag(np.linalg.cholesky(correlation)) ** 2 > 100 * SINGULAR).all():
+            return np.arange(len(correlation))
+    except np.linalg.LinAlgError:
+        pass
+    factor, kept = np.zeros_like(correlation), []
+    for j in range(len(correlation)):
+        left = correlation[j] - factor[:j, j] @ factor[:j]
+        if left[j] > 100 * SINGULAR:
+            factor[j] = left / sqrt(left[j])
+            kept.append(j)
+    return np.array(kept, dtype=int)
+
+
+def _whiten(
+    rows: np.ndarray,
+    effects: np.ndarray,
+    errors: np.ndarray,
+    correlation: float,
+    sd_ratio: float,
+    linkage: np.ndarray | None,
+) -> Points:
+    """The axes are the sum and the difference of the two z-scores, which treats X and Y alike."""
+    if 1 - abs(correlation) < SINGULAR:
+        raise NoPlaneError("The two traits are the same but for their units and the SNPs' effects.")
+    # Y's sign is set by the data, so that negating a trait changes nothing but the signs of the effects.
+    sign = 1.0 if (effects / errors).prod(axis=1).sum() >= 0 else -1.0
+    correlation *= sign
+    balance = np.sqrt(errors[:, 0] / errors[:, 1])
+    typical = np.exp(np.log(balance).mean())
+    unit = np.array([typical, sign / typical])
+    axis_sd = np.sqrt([1 + correlation, 1 - correlation])
+    rotation = np.array([[1, 1], [1, -1]]) / sqrt(2)
+    position = (effects / np.sqrt(errors.prod(axis=1))[:, None] / unit) @ rotation / axis_sd
+    # A SNP whose errors are out of the typical proportion by exp(2 t) has noise M M', for this M.
+    t = np.log(balance / typical)
+    tilt = axis_sd[1] / axis_sd[0]
+    stretch = np.array([[np.cosh(t), np.sinh(t) * tilt], [np.sinh(t) / tilt, np.cosh(t)]]).transpose(2, 0, 1)
+    noise = stretch @ stretch.transpose(0, 2, 1)
+    return Points(rows, position, noise, unit[:, None] * rotation * axis_sd, float(sd_ratio), linkage)

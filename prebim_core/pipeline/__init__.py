@@ -1,0 +1,1 @@
+"""The config, the rules' stages, and all that knows Snakemake."""

@@ -1,0 +1,140 @@
+"""From a YAML file to a validated config, with every problem put in the user's terms."""
+
+import codecs
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from prebim_core.errors import InputError, did_you_mean
+from prebim_core.pipeline.config.model import Analysis, Config, Discovery, Ld, Methods, Qc, Section, Transforms, Units
+
+MAX_BYTES = 4 << 20
+MAX_VALUES = 200_000  # with YAML's aliases expanded
+_SECTIONS: dict[str, type[Section]] = {
+    "qc": Qc,
+    "discovery": Discovery,
+    "ld": Ld,
+    "method": Methods,
+    "transform": Transforms,
+    "units": Units,
+}
+_PLAIN_CHARACTERS = str.maketrans({"\u00a0": " ", "\u200b": None, "\x1a": None})
+
+
+class _TextLoader(yaml.SafeLoader):
+    """Leaves every value but null as text. YAML's own guesses turn `no` into false, `010` into 8 and `1:30` into 90."""
+
+    yaml_implicit_resolvers = {  # noqa: RUF012 - PyYAML's own class attribute
+        first: [(tag, pattern) for tag, pattern in resolvers if tag.endswith((":null", ":merge"))]
+        for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
+    }
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                raise yaml.MarkedYAMLError(problem=f'"{key.value}" is set twice', problem_mark=key.start_mark)
+            seen.add(str(key.value))
+        return super().construct_mapping(node, deep)
+
+
+def read_config(path: Path) -> Config:
+    text = _read_text(path)
+    try:
+        content = yaml.load(text, _TextLoader)
+    except yaml.MarkedYAMLError as error:
+        raise InputError(_explain_syntax(path, text, error)) from None
+    except (yaml.YAMLError, RecursionError) as error:
+        raise InputError(f"{path} is not a YAML text file: {str(error).splitlines()[0]}.") from None
+    if not isinstance(content, dict):
+        raise InputError(f"{path} holds no settings of the form `key: value`. `prebim init` writes an example.")
+    _refuse_huge(path, content)
+    return validate(content, str(path))
+
+
+def validate(content: Mapping[str, Any], source: str) -> Config:
+    try:
+        return Config.model_validate(content)
+    except ValidationError as error:
+        raise InputError("\n".join(dict.fromkeys(_explain(source, e) for e in error.errors()))) from None
+
+
+def _read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as handle:
+            raw = handle.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read the config {path}: {error.strerror}. `prebim init` writes one.") from None
+    if len(raw) > MAX_BYTES:
+        raise InputError(f"{path} is over {MAX_BYTES >> 20} MB, too large for a config. Put long lists in files.")
+    for mark, encoding in ((codecs.BOM_UTF32_LE, "utf-32"), (b"\xff\xfe", "utf-16"), (b"\xfe\xff", "utf-16")):
+        if raw.startswith(mark):
+            return raw.decode(encoding, errors="replace").translate(_PLAIN_CHARACTERS)
+    try:
+        text = raw.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    return text.translate(_PLAIN_CHARACTERS)
+
+
+def _refuse_huge(path: Path, content: Any) -> None:
+    pending = [content]
+    for _ in range(MAX_VALUES):
+        if not pending:
+            return
+        value = pending.pop()
+        pending.extend(value.values() if isinstance(value, dict) else value if isinstance(value, list) else ())
+    raise InputError(f"{path} holds over {MAX_VALUES:,} values. Put long lists in files.")
+
+
+def _explain_syntax(path: Path, text: str, error: yaml.MarkedYAMLError) -> str:
+    number = error.problem_mark.line if error.problem_mark else 0
+    line = "".join(text.splitlines()[number : number + 1])
+    hint = ""
+    if "\t" in line:
+        hint = " Use spaces, not tabs."
+    elif "{chrom}" in line or "*" in line:
+        hint = ' Inside [ ] or { }, put a value that holds {chrom} or * in quotes: "chr{chrom}".'
+    elif "\\" in line:
+        hint = " Write paths with forward slashes."
+    return f"{path}, line {number + 1}: {error.problem}.{hint}"
+
+
+def _explain(source: str, error: ErrorDetails) -> str:
+    place = [str(part) for part in error["loc"] if not isinstance(part, int) and "[" not in part]
+    if place[:1] in (["genotypes"], ["imputed"]) and error["type"] != "missing":
+        return (
+            f"{source}: {place[0]} must be a prefix, a file, parts by name ({{bed: ..., fam: ...}}) or a list of them."
+        )
+    if error["type"] == "string_type" and place[-1] in ("x", "y") and len(place) == 3:
+        return f"{source}: {'.'.join(place)} must be one column's name. Add an analysis for each pair of traits."
+    key = ".".join(place)
+    match error["type"]:
+        case "extra_forbidden":
+            return f'{source} has an unknown key "{key}".{_suggest_key(place)}'
+        case "missing":
+            return f'{source} lacks the key "{key}".'
+        case "value_error":
+            return f"{source}: {key}: {error['ctx']['error']}."
+        case "too_short" | "string_too_short":
+            return f"{source}: {key} is empty."
+        case "model_type" | "dict_type":
+            return f"{source}: {key} must hold settings of the form `key: value`. Check the indentation below it."
+    value = "nothing" if error["input"] is None else f'"{str(error["input"])[:60]}"'
+    expected = error["msg"].replace("Input should", "should").partition(", unable")[0]
+    return f"{source}: {key} {expected}, but is {value}."
+
+
+def _suggest_key(place: list[str]) -> str:
+    *parents, key = place
+    in_analysis = len(parents) == 2 and parents[0] == "analyses"
+    section = Analysis if in_analysis else _SECTIONS[parents[-1]] if parents else Config
+    homes: dict[str, type[Section]] = {"at the top level": Config, "under an analysis": Analysis}
+    homes |= {f'under "{name}"': _SECTIONS[name] for name in ("qc", "discovery", "ld", "method")}
+    elsewhere = [f" It belongs {home}." for home, model in homes.items() if key in model.model_fields]
+    known = f" The keys here: {', '.join(section.model_fields)}."
+    return "".join(elsewhere[:1]) or did_you_mean(key, section.model_fields) or known

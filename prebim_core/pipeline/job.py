@@ -1,0 +1,84 @@
+"""Runs one stage as a job of the workflow: its arguments, its log, and its way of failing."""
+
+import os
+import pickle
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from prebim_core.errors import InputError
+from prebim_core.pipeline.paths import PROGRESS, RUN_TOKEN
+from prebim_core.util.progress import FILE_VARIABLE
+
+INPUT_ERROR_MARK = "Wrong input: "
+_BLAS_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+@dataclass(frozen=True)
+class Arguments:
+    """A stage's settings and the user's files.
+
+    They stay pickled until BLAS has been told how many threads to use, since unpickling imports NumPy. Snakemake
+    does not compare a param of this type between runs; it compares the rule's `fingerprint`.
+    """
+
+    pickled: bytes
+    output: Path
+
+
+def run_stage(job: Any, module: str) -> None:
+    """Call `run` of a module in `stages` with the job's named inputs and outputs and its arguments."""
+    # Sums in BLAS depend on its number of threads. The stages split their work into fixed blocks themselves.
+    os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
+    arguments: Arguments = job.params.arguments
+    log = Path(job.log[0])
+    _send_output_to(log)
+    _stop_with_the_run(arguments.output / RUN_TOKEN)
+    if (arguments.output / PROGRESS).is_dir():
+        os.environ[FILE_VARIABLE] = str(arguments.output / PROGRESS / ".".join([job.rule, *job.wildcards]))
+    files = {name: _paths(value) for name, value in (*job.input.items(), *job.output.items()) if name != "history"}
+    started = time.monotonic()
+    try:
+        run: Callable[..., None] = import_module(f"prebim_core.pipeline.stages.{module}").run
+        threads = {"threads": job.threads} if "threads" in run.__annotations__ else {}
+        run(**files, **pickle.loads(arguments.pickled), **threads)
+    except InputError as error:
+        print(f"{INPUT_ERROR_MARK}{error}")
+        sys.exit(2)
+    except Exception:
+        traceback.print_exc()
+        sys.exit(1)
+    print(f"Done in {time.monotonic() - started:.1f} s.")
+
+
+def _paths(value: str | list[str]) -> Path | list[Path]:
+    return Path(value) if isinstance(value, str) else [Path(name) for name in value]
+
+
+def _send_output_to(log: Path) -> None:
+    with log.open("wb") as handle:
+        for stream in (sys.stdout, sys.stderr):
+            os.dup2(handle.fileno(), stream.fileno())
+
+
+def _stop_with_the_run(token_file: Path) -> None:
+    """A job whose run was killed must not write over the files of the next run."""
+
+    def token() -> bytes | None:
+        try:
+            return token_file.read_bytes()
+        except OSError:
+            return None
+
+    def watch(ours: bytes | None) -> None:
+        while token() in (ours, None):
+            time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=watch, args=(token(),), daemon=True).start()

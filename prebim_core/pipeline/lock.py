@@ -1,0 +1,61 @@
+"""One run at a time in an output folder, and a clean start after a run that was killed."""
+
+import fcntl
+import os
+import shutil
+import uuid
+from pathlib import Path
+
+from prebim_core.errors import InputError
+from prebim_core.pipeline.paths import HISTORY, PROGRESS, RUN_TOKEN, WORK
+from prebim_core.util.files import PARTIAL_SUFFIX, write_text
+
+_held: dict[Path, int] = {}
+
+
+def claim(output: Path) -> None:
+    """Hold the folder until this process ends. The kernel frees the lock however it ends, so none goes stale."""
+    if output in _held:
+        return
+    try:
+        (output / WORK).mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(output / WORK / "run.lock", os.O_RDWR | os.O_CREAT, 0o666)
+    except OSError as error:
+        raise InputError(f"Cannot write to {output} (output): {error.strerror}. Choose another folder.") from None
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(descriptor)
+        raise InputError(
+            f"Another run is already using {output}. Wait for it to end, or give this one another `output`."
+        ) from None
+    except OSError:
+        pass  # This file system has no locks; Snakemake's lock files stay in force.
+    else:
+        _clear_leftovers(output)
+    _held[output] = descriptor
+
+
+def _clear_leftovers(output: Path) -> None:
+    shutil.rmtree(output / ".snakemake" / "locks", ignore_errors=True)
+    shutil.rmtree(output / PROGRESS, ignore_errors=True)
+    for partial in output.rglob(f".*.[0-9]*{PARTIAL_SUFFIX}"):
+        partial.unlink(missing_ok=True)
+    # Jobs that outlived their run see the new token, and stop.
+    write_text(output / RUN_TOKEN, uuid.uuid4().hex)
+
+
+def tie_history(output: Path, records: Path, name: str) -> None:
+    """Make every job out of date unless Snakemake's `records` folder describes this output folder.
+
+    Snakemake takes a file of which it has no record as up to date, whatever the settings have become. So the two
+    folders share a token, and the token's file is an input of the first rules.
+    """
+    ours, theirs = output / HISTORY, records / name
+    emptied = [path for path in (records / "metadata").glob("*") if path.is_file() and not path.stat().st_size]
+    if emptied or not (ours.exists() and theirs.exists() and ours.read_text() == theirs.read_text()):
+        token = uuid.uuid4().hex
+        write_text(ours, token)
+        write_text(theirs, token)
+        for path in emptied:  # by a full disk
+            path.unlink()

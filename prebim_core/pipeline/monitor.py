@@ -1,0 +1,147 @@
+"""Follows Snakemake's log events, and shows the run in the user's terms."""
+
+import logging
+import shutil
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+from prebim_core.errors import InputError, RunFailed
+from prebim_core.pipeline import startup
+from prebim_core.pipeline.job import INPUT_ERROR_MARK
+from prebim_core.pipeline.reasons import explain, label
+
+NEARLY_FULL_BYTES = 1 << 20
+
+
+@dataclass(frozen=True)
+class Failure:
+    label: str
+    logs: list[Path]
+    message: str  # the executor's, such as the scheduler's verdict
+
+
+class Monitor(logging.Filter):
+    """A filter, because Snakemake replaces its logger's handlers when it starts."""
+
+    def __init__(self, console: Console) -> None:
+        super().__init__()
+        self.console = console
+        self.reached_jobs = False  # not so for --dag, --summary and the like
+        self.to_do: dict[int, str] = {}
+        self.reasons: dict[int, str] = {}
+        self.failures: dict[int, Failure] = {}
+        self._logs: dict[int, list[Path]] = {}
+        self._started: dict[int, float] = {}
+        self._finished = 0
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        event = vars(record)
+        match event.get("event"):
+            case "run_info" if not self.reached_jobs:
+                self._read_plan()
+            case "job_info":
+                self._started[event["jobid"]] = time.monotonic()
+            case "job_finished" if (job := event["job_id"]) in self.to_do:
+                self._finished += 1
+                self.failures.pop(job, None)
+                took = time.monotonic() - self._started.get(job, time.monotonic())
+                self.console.print(f"[{self._finished}/{len(self.to_do)}] {self.to_do[job]} ({took:.0f} s)")
+            case "job_error" if (job := event["jobid"]) in self.to_do:
+                # Snakemake logs a failure twice; the scheduler's verdict and log come the first time.
+                if job not in self.failures or event.get("rule_msg"):
+                    further = [Path(path) for path in event["log"][len(self._logs[job]) :]]
+                    self.failures[job] = Failure(self.to_do[job], self._logs[job] + further, event["rule_msg"] or "")
+        self.reached_jobs |= str(record.msg).startswith("Nothing to be done")
+        return True
+
+    def _read_plan(self) -> None:
+        self.reached_jobs = True
+        dag = startup.started[-1].dag
+        for level in dag.toposorted():
+            for job in sorted(level, key=label):
+                if dag.needrun(job) and job.output:
+                    number = dag.jobid(job)
+                    self.to_do[number], self.reasons[number] = label(job), explain(job, dag)
+                    self._logs[number] = [Path(path).absolute() for path in job.log]
+        if not dag.workflow.dryrun:
+            # A job that is killed before it starts would be explained by its last run's log.
+            for logs in self._logs.values():
+                for path in logs:
+                    path.unlink(missing_ok=True)
+
+
+@contextmanager
+def progress_bars(console: Console, folder: Path) -> Iterator[None]:
+    """On a terminal, a bar for each job that reports its progress into `folder`."""
+    if not console.is_terminal:
+        yield
+        return
+    folder.mkdir(parents=True, exist_ok=True)
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
+    stop = threading.Event()
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False, redirect_stderr=False) as bars:
+        follower = threading.Thread(target=_follow, args=(bars, folder, stop), daemon=True)
+        follower.start()
+        try:
+            yield
+        finally:
+            stop.set()
+            follower.join()
+
+
+def _follow(bars: Progress, folder: Path, stop: threading.Event) -> None:
+    shown: dict[tuple[str, str], TaskID] = {}
+    while not stop.wait(0.5):
+        running = {}
+        for path in folder.glob("[!.]*"):
+            with suppress(OSError):  # The step has just ended.
+                share, _, text = path.read_text().partition(" ")
+                running[path.name, text] = float(share)
+        for step in shown.keys() - running.keys():
+            bars.remove_task(shown.pop(step))
+        for step, done in running.items():
+            if step not in shown:
+                shown[step] = bars.add_task(step[1], total=1.0)
+            bars.update(shown[step], completed=done)
+
+
+def diagnose(failures: Iterable[Failure], output: Path, snakemake_log: str) -> InputError | RunFailed:
+    wrong_inputs, causes = [], []
+    for failure in failures:
+        own_log = _read(failure.logs[0])
+        if INPUT_ERROR_MARK in own_log:
+            wrong_inputs.append(own_log.partition(INPUT_ERROR_MARK)[2].strip())
+        else:
+            verdict = failure.message.partition("For further error details")[0]
+            cause = f"{_last_line(own_log)} {verdict}".strip() or _silent_cause(snakemake_log)
+            logs = ", ".join(str(path) for path in failure.logs if path.exists())
+            causes.append(f'"{failure.label}" failed: {cause}' + (f"\nSee {logs}" if logs else ""))
+    if wrong_inputs:
+        return InputError("\n".join(dict.fromkeys(wrong_inputs)))
+    causes = causes or ["Snakemake stopped:", *snakemake_log.strip().splitlines()[-12:]]
+    if "No space left" in snakemake_log or shutil.disk_usage(output).free < NEARLY_FULL_BYTES:
+        causes.append(f"No space is left on the disk that holds {output}.")
+    return RunFailed("\n".join([*causes, "Finished steps are kept: the same command goes on from here."]))
+
+
+def _read(path: Path) -> str:
+    with suppress(OSError):
+        return path.read_text(errors="replace")
+    return ""
+
+
+def _last_line(text: str) -> str:
+    return "".join(text.strip().splitlines()[-1:])
+
+
+def _silent_cause(snakemake_log: str) -> str:
+    if "SIGKILL" in snakemake_log or "exit status 137" in snakemake_log:
+        return "it was killed, perhaps for want of memory."
+    return "it ended without a message."

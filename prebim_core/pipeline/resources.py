@@ -1,0 +1,92 @@
+"""What each job asks of a scheduler, from the sizes of its inputs. docs/scale.md has the measurements behind it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from prebim_core.cohort.cross_products import MAX_SNPS_WITH_FOLDS
+from prebim_core.pipeline.inspection import Inspector
+from prebim_core.qc import pca as ancestry_variants
+
+MAX_THREADS = 8
+GENOTYPES_A_THREAD = 5e8
+USUAL_SNPS = 1_000  # what a scan is expected to leave after clumping
+DOSAGE_SLOWDOWN = 100  # decompressing dosages against counting packed calls
+BASE_MB = 700  # two Snakemake processes and the job's own libraries
+BASE_MINUTES = 10
+SLOW_NODE = 5  # a busy node and a network disk, against the measured times
+
+
+@dataclass(frozen=True)
+class Sizes:
+    samples: int
+    variants: int  # of the job's file, or else of all files
+    cost: float  # of a pass over those, in packed genotypes
+    columns: int = 0  # of the design
+    snps: int = 0  # candidates
+    table_bytes: int = 0
+
+
+@dataclass(frozen=True)
+class Needs:
+    mb: float
+    seconds: float  # on one core
+    parallel_work: float = 0  # in packed genotypes; nothing if the stage uses one thread
+
+    @property
+    def threads(self) -> int:
+        return min(MAX_THREADS, max(1, int(self.parallel_work / GENOTYPES_A_THREAD)))
+
+    def mem_mb(self, attempt: int) -> int:
+        return math.ceil((BASE_MB + self.mb) / 100) * 100 * 2 ** (attempt - 1)
+
+    def runtime(self, attempt: int) -> int:
+        return math.ceil(BASE_MINUTES + SLOW_NODE * self.seconds / 60) * 3 ** (attempt - 1)
+
+
+def measure(seen: Inspector, wildcards: Mapping[str, str]) -> Sizes:
+    study = seen.study
+    files = [seen.fileset(name) for name in ([wildcards["file"]] if "file" in wildcards else study.filesets)]
+    samples, variants = max(file["samples"] for file in files), sum(file["variants"] for file in files)
+    cost = sum(file["samples"] * file["variants"] * (DOSAGE_SLOWDOWN if file["dosages"] else 1) for file in files)
+    if not (analysis := wildcards.get("analysis")):
+        return Sizes(samples, variants, cost, columns=study.config.qc.pcs)
+    return Sizes(
+        samples,
+        variants,
+        cost,
+        columns=seen.phenotypes(analysis)["columns"] + study.config.qc.pcs,
+        snps=USUAL_SNPS if study.discovers(analysis) else seen.lists(analysis)["matched"],
+        table_bytes=sum(path.stat().st_size for path in study.paths(study.config.phenotypes)),
+    )
+
+
+def needs(rule: str, size: Sizes) -> Needs:
+    n, kept = size.samples, min(size.snps, MAX_SNPS_WITH_FOLDS)
+    ids_mb, design_mb, folds_mb = n * 4e-4, n * size.columns * 8e-6, kept**2 * 21 * 8e-6
+    match rule:
+        case "count_genotypes" | "measure_variants":
+            return Needs(300 + ids_mb + size.variants * 1.5e-4, size.cost / 3e9, size.cost)
+        case "checksums":
+            return Needs(100, size.cost / 3e9, size.cost)
+        case "sample_qc":
+            return Needs(2 * ids_mb, n * 1e-5)
+        case "variant_qc" | "match_lists" | "gather_scans":
+            return Needs(300 + ids_mb, size.variants * 1e-5)
+        case "ancestry":
+            return Needs(
+                700 + ids_mb + 10 * design_mb, n * min(size.variants, ancestry_variants.MAX_VARIANTS) / 4e7, size.cost
+            )
+        case "merge_phenotypes":
+            return Needs(100 + ids_mb + 3 * design_mb, size.table_bytes / 5e6)
+        case "design":
+            return Needs(2 * ids_mb + 4 * design_mb, n * size.columns**2 / 1e8)
+        case "scan":
+            return Needs(700 + ids_mb + 3 * design_mb, size.cost / 1e9, size.cost)
+        case "extract":
+            return Needs(700 + 2 * ids_mb + 3 * design_mb, n * (size.snps + 3_000) / 4e7, 10 * n * size.snps)
+        case "moments":
+            return Needs(500 + 2 * ids_mb + 2 * design_mb + 3 * folds_mb, n * kept**2 / 1e10, 10 * n * kept)
+        case "identify":
+            return Needs(300 + 3 * folds_mb, 15 * (kept / USUAL_SNPS) ** 3)
+    return Needs(200, 30)

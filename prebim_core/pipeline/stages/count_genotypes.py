@@ -1,0 +1,12 @@
+"""One pass over a genotype file, on everyone in it."""
+
+from pathlib import Path
+
+from prebim_core.io.genotypes.formats import open_genotypes
+from prebim_core.pipeline import store
+from prebim_core.qc.counts import count_file
+from prebim_core.records.fileset import Fileset
+
+
+def run(fileset: Fileset, variant_missing: float | None, counts: Path, threads: int) -> None:
+    store.save(counts, count_file(open_genotypes(fileset), variant_missing, threads=threads))

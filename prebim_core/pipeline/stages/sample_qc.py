@@ -1,0 +1,34 @@
+"""Decides which samples pass."""
+
+from pathlib import Path
+
+from prebim_core.io.genotypes.formats import open_genotypes
+from prebim_core.pipeline import store
+from prebim_core.qc.counts import FileCounts
+from prebim_core.qc.samples import sample_qc, write_sample_table
+from prebim_core.records.fileset import Fileset
+from prebim_core.records.qc import SampleFilters
+
+
+def run(
+    counts: list[Path],
+    filesets: list[Fileset],
+    imputed: list[Fileset],
+    filters: SampleFilters,
+    keep: list[Path],
+    remove: list[Path],
+    kinship: Path | None,
+    samples: Path,
+    table: Path,
+) -> None:
+    result = sample_qc(
+        [open_genotypes(fileset) for fileset in filesets],
+        (store.load(path, FileCounts) for path in counts) if counts else None,
+        filters,
+        keep,
+        remove,
+        kinship,
+        imputed=[open_genotypes(fileset) for fileset in imputed],
+    )
+    store.save(samples, result)
+    write_sample_table(table, result)

@@ -1,0 +1,235 @@
+"""Principal components by randomized block Krylov iteration (Musco and Musco 2015), streaming the genotypes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from prebim_core.errors import InputError
+from prebim_core.io.genotypes.base import Genotypes
+from prebim_core.io.genotypes.subset import Calls
+from prebim_core.kernels.packed import select_samples, unpack_dosages
+from prebim_core.notes import Note
+from prebim_core.qc.variant_stats import VariantStats
+from prebim_core.records.qc import Components
+from prebim_core.records.samples import Samples
+from prebim_core.util.parallel import map_blocks, map_in_order, rows_per_block, split
+from prebim_core.util.progress import progress
+from prebim_core.variants import Variants, chrom_ranks, genome_order
+
+LEAST_MAF = 0.05
+MAX_R2 = 0.2
+WINDOW_BP, WINDOW_VARIANTS = 5_000_000, 200  # a variant is compared with this many kept ones before it, this near
+MAX_CONSIDERED, MAX_VARIANTS = 250_000, 50_000
+LD_SAMPLES = 2_048  # r² of 0.2 is then known to within 0.016
+_BLOCK = 128
+_READ_BYTES = 1 << 25
+
+KERNEL_FROM = 1e8  # genotypes; below this, importing numba takes longer than it saves
+KERNEL_FROM_SAMPLES = 1_000
+_BLOCK_BYTES = 1 << 24
+_BYTES_OF_ALL_THREADS = 800_000_000
+_Step = Callable[[slice], tuple[np.ndarray, np.ndarray]]
+
+PASSES = 10
+SPARE_COLUMNS = 6
+FEW_VARIANTS = 1_000
+_NEW_DIRECTION = 1e-6  # what is left of a pass's result counts as new above this share of its length
+
+
+def choose_variants(
+    calls: Calls, rows: Sequence[np.ndarray], eaf: Sequence[np.ndarray], threads: int = 1
+) -> tuple[np.ndarray, np.ndarray]:
+    """The `file` and `row` of each, in genome order. `eaf` is for all rows of each file."""
+    common = [own[np.abs(eaf[k][own] - 0.5) <= 0.5 - LEAST_MAF + 1e-12] for k, own in enumerate(rows)]
+    considered = evenly(sum(map(len, common)), MAX_CONSIDERED)
+    file = np.repeat(np.arange(len(common)), [len(own) for own in common])[considered]
+    row = np.concatenate(common)[considered]
+    variants = Variants.concat([source.variants(row[file == k]) for k, source in enumerate(calls.files)])
+    order = genome_order(variants)
+    file, row = file[order], row[order]
+    # One axis on which no window reaches from a chromosome into the next.
+    place = (chrom_ranks(variants.chrom) * (variants.pos.max(initial=0) + 2 * WINDOW_BP) + variants.pos)[order]
+    kept = _thin(calls, file, row, place, threads)
+    kept = kept[evenly(len(kept), MAX_VARIANTS)]
+    return file[kept], row[kept]
+
+
+def evenly(total: int, most: int) -> np.ndarray:
+    return np.arange(total) if total <= most else np.arange(most) * total // most
+
+
+def _thin(calls: Calls, file: np.ndarray, row: np.ndarray, place: np.ndarray, threads: int) -> np.ndarray:
+    """Along the genome, keeps each variant that is not in LD with one kept shortly before it."""
+    columns = calls.columns[evenly(len(calls.columns), LD_SAMPLES)]
+
+    def read(block: slice) -> np.ndarray:
+        pieces = split(block.stop - block.start, rows_per_block(calls.width, _READ_BYTES))
+        packed = [select_samples(calls.packed(file[block][part], row[block][part]), columns) for part in pieces]
+        return _unit_rows(unpack_dosages(np.vstack(packed), len(columns)).astype(np.float64))
+
+    kept: list[int] = []
+    recent, start = np.empty((0, len(columns))), 0
+    for units in map_blocks(read, len(row), _BLOCK, "Thinning variants for LD", threads):
+        numbers = np.append(kept[-WINDOW_VARIANTS:], np.arange(start, start + len(units))).astype(np.int64)
+        pool = np.vstack([recent, units])
+        linked = ((units @ pool.T) ** 2 > MAX_R2) & (place[numbers[len(recent) :], None] - place[numbers] <= WINDOW_BP)
+        chosen = list(range(len(recent)))
+        for k in np.flatnonzero(units.any(axis=1)).tolist():
+            if not linked[k].take(chosen[-WINDOW_VARIANTS:]).any():
+                chosen.append(len(recent) + k)
+                kept.append(start + k)
+        recent, start = pool[chosen[-WINDOW_VARIANTS:]], start + len(units)
+    return np.array(kept, np.int64)
+
+
+def _unit_rows(dosages: np.ndarray) -> np.ndarray:
+    """Centred, mean-imputed and of length one; zero if constant."""
+    called = ~np.isnan(dosages)
+    dosages[~called] = 0
+    dosages -= dosages.sum(axis=1, keepdims=True) / np.maximum(called.sum(axis=1, keepdims=True), 1)
+    dosages *= called
+    dosages /= np.maximum(np.sqrt(np.einsum("ij,ij->i", dosages, dosages)), 1e-9)[:, None]
+    return dosages
+
+
+@dataclass(frozen=True)
+class Standardized:
+    calls: Calls
+    file: np.ndarray
+    row: np.ndarray
+    scale: np.ndarray  # what each variant's centred calls are multiplied by
+
+    @property
+    def uses_kernels(self) -> bool:
+        large = self.calls.width >= KERNEL_FROM_SAMPLES and self.calls.width * len(self.row) >= KERNEL_FROM
+        return large and not any(file.has_dosages for file in self.calls.files)
+
+    def sweep(self, u: np.ndarray, advance: Callable[[float], None], threads: int = 1) -> tuple[np.ndarray, np.ndarray]:
+        """`u` has a row for each chosen sample. The blocks follow the genome, not the files, and are added in order."""
+        if not self.uses_kernels:
+            size = max(32, rows_per_block(8 * self.calls.width, _BLOCK_BYTES))
+            wide = self.calls.spread(u)
+            threads = _affordable(threads, 8 * self.calls.width * size, wide.nbytes)
+            forward, back = self._add_up(self._plain_step(wide), size, advance, threads)
+            return forward, back[self.calls.columns]
+        from prebim_core.kernels.matmul import Stripes, centred_values
+
+        stripes, order = Stripes.covering(self.calls.columns, self.calls.width), np.argsort(self.calls.columns)
+        weights = stripes.arrange(u[order])
+
+        def step(block: slice) -> tuple[np.ndarray, np.ndarray]:
+            packed, rows = self.calls.packed(self.file[block], self.row[block]), np.arange(block.stop - block.start)
+            values = centred_values(stripes.count(packed, rows)) * self.scale[block, None]
+            forward = stripes.project(packed, rows, values, weights)[:, : u.shape[1]]
+            return forward, stripes.combine(packed, values, forward)
+
+        size = max(256, rows_per_block(self.calls.width // 4, _BLOCK_BYTES))
+        threads = _affordable(threads, self.calls.width // 4 * size, weights.nbytes)
+        forward, back = self._add_up(step, size, advance, threads)
+        return forward, stripes.collect(back, u.shape[1])[np.argsort(order)]
+
+    def _plain_step(self, wide: np.ndarray) -> _Step:
+        def step(block: slice) -> tuple[np.ndarray, np.ndarray]:
+            centred, scale = self.calls.centred(self.file[block], self.row[block]), self.scale[block, None]
+            forward = scale * (centred @ wide)
+            return forward, centred.T @ (scale * forward)
+
+        return step
+
+    def _add_up(
+        self, step: _Step, size: int, advance: Callable[[float], None], threads: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        parts: list[np.ndarray] = []
+        back = np.empty(0)
+        for forward, part in map_in_order(step, split(len(self.row), size), threads):
+            back = np.add(back, part, out=back) if parts else part.astype(np.float64)
+            parts.append(forward)
+            advance(len(forward))
+        return np.vstack(parts), back
+
+
+def _affordable(threads: int, block_bytes: int, result_bytes: int) -> int:
+    """A thread holds a block of calls and up to two results, and both grow with the samples."""
+    return max(1, min(threads, _BYTES_OF_ALL_THREADS // (block_bytes + 2 * result_bytes)))
+
+
+def principal_components(
+    files: Sequence[Genotypes],
+    rows: Sequence[np.ndarray],
+    stats: Sequence[VariantStats],
+    passed: Samples,
+    k: int,
+    seed: int,
+    *,
+    threads: int = 1,
+) -> Components:
+    """The leading eigenvectors of the relationship matrix G'G / m, each of length one, as PLINK scales them.
+
+    G holds (calls - 2f) / sqrt(2f(1 - f)), and zero where a call is missing. Each has its largest entry positive.
+    """
+    order = passed.sort_order()  # the random start then does not depend on the files' order
+    calls = Calls(files, passed.take(order))
+    file, row = choose_variants(calls, rows, [own.eaf for own in stats], threads)
+    _refuse_too_many(k, min(len(passed) - 1, len(row)), len(passed), len(row))
+    eaf = np.empty(len(row))
+    for number, own in enumerate(stats):
+        eaf[file == number] = own.eaf[row[file == number]]
+    genotypes = Standardized(calls, file, row, 1 / np.sqrt(2 * eaf * (1 - eaf) * len(row)))
+
+    eigenvalues, vectors = _leading_eigenpairs(genotypes, k, seed, threads)
+    _refuse_too_many(k, int((eigenvalues > 1e-9 * eigenvalues[0]).sum()), len(passed), len(row))
+    scores = np.empty_like(vectors)
+    scores[order] = vectors * np.sign(vectors[np.abs(vectors).argmax(axis=0), np.arange(k)])
+    return Components(passed, scores, eigenvalues, len(row), (_note(k, len(row)),))
+
+
+def _leading_eigenpairs(genotypes: Standardized, k: int, seed: int, threads: int) -> tuple[np.ndarray, np.ndarray]:
+    """The best approximations within the span of U, G'GU, (G'G)²U, ... for a random U (Rayleigh-Ritz)."""
+    n, width = len(genotypes.calls.columns), k + SPARE_COLUMNS
+    # The basis is most of the memory, and the kernels work in single precision anyway.
+    basis = np.empty((PASSES * width, n), np.float32 if genotypes.uses_kernels else np.float64)
+    # NumPy promises the stream of raw bits, and not that of its distributions.
+    block = np.random.PCG64(seed).random_raw((n, width)) / 2.0**64 - 0.5
+    size, images = 0, []
+    with progress("Principal components", PASSES * len(genotypes.row)) as advance:
+        for _ in range(PASSES):
+            block = _new_directions(block, basis[:size])
+            if not block.shape[1]:
+                break
+            basis[size : size + block.shape[1]] = block.T
+            size += block.shape[1]
+            image, block = genotypes.sweep(block, advance, threads)
+            images.append(image)
+    projected = np.hstack(images)
+    eigenvalues, rotation = np.linalg.eigh(projected.T @ projected)
+    vectors = (basis[:size].T @ rotation[:, ::-1][:, :k].astype(basis.dtype)).astype(np.float64)
+    return eigenvalues[::-1][:k], vectors
+
+
+def _new_directions(block: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """Orthonormal columns for what the block holds beyond the rows of `basis`; none once the space is exhausted."""
+    for _ in range(2):  # the second time removes the rounding error of the first
+        longest = np.sqrt(np.einsum("ij,ij->j", block, block).max(initial=0))
+        block = block - basis.T @ (basis @ block.astype(basis.dtype))
+        squares, axes = np.linalg.eigh(block.T @ block)
+        new = squares > (_NEW_DIRECTION * longest) ** 2
+        block = block @ (axes[:, new] / np.sqrt(squares[new]))
+    return block
+
+
+def _refuse_too_many(k: int, available: int, n_samples: int, n_variants: int) -> None:
+    if k > available:
+        raise InputError(
+            f"qc.pcs asks for {k} principal components, and the genotypes give at most {available}: {n_samples:,} "
+            f"samples pass QC, and {n_variants:,} variants with a minor allele frequency of {LEAST_MAF} or more are "
+            "left after thinning for LD. Lower qc.pcs, or set it to 0 and give the components as covariates."
+        )
+
+
+def _note(k: int, n_variants: int) -> Note:
+    message = f"{k} principal components were computed from {n_variants:,} common variants, thinned for LD."
+    if n_variants >= FEW_VARIANTS:
+        return Note("info", "principal_components", message)
+    advice = "So few describe ancestry poorly and absorb the instruments' effects. Give genome-wide genotypes."
+    return Note("warning", "few_variants_for_pcs", message, advice)

@@ -1,0 +1,1 @@
+"""The private dataclasses that cross from one package to another."""

@@ -1,1 +1,0 @@
-"""Working without individual-level data: stored moments, pooling, and summary statistics."""

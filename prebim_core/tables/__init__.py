@@ -1,1 +1,0 @@
-"""Reading users' tables, joining them by sample ID, and building an analysis's design."""

@@ -1,0 +1,1 @@
+"""Atomic files, output tables, threads and progress."""

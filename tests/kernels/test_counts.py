@@ -1,0 +1,116 @@
+"""The NumPy and the compiled functions, against counts of unpacked calls and exact fractions."""
+
+import os
+import subprocess
+import sys
+from fractions import Fraction
+from math import factorial
+
+import numpy as np
+import pytest
+
+from prebim_core.kernels import compiled, engine, hwe, jit_cache, machine_code
+from prebim_core.kernels import counts as tally
+from prebim_core.pipeline import store
+from prebim_core.qc import counts
+from prebim_core.qc.variant_stats import variant_stats
+from tests.io.genotypes.filesets import bed_bytes, draw, written
+
+
+@pytest.mark.parametrize("version", [tally, compiled])
+@pytest.mark.parametrize(
+    ("m", "n"), [(1, 1), (70, 3), (300, 5), (31, 33), (16, 255), (15, 256), (530, 257), (44, 1001)]
+)
+def test_counts(version, m, n):
+    rng, calls = np.random.default_rng(n), draw(m, n, missing=0.2).calls
+    packed = bed_bytes(calls)
+    packed[:, -1] |= (rng.integers(256, size=m) << 2 * (n % 4 or 4)).astype(np.uint8)  # the padding may hold anything
+    chosen, most_missing = rng.random(n) < 0.8, rng.choice([-1, n // 6, n, n, n], m)
+    mask, own = tally.sample_mask(chosen), calls[:, chosen]
+    expected = np.column_stack([flags.sum(axis=1) for flags in (np.isnan(own), own == 1, own == 0)])
+    np.testing.assert_array_equal(version.count_rows(packed, mask), expected)
+    by_row, planes = version.count_rows_and_samples(packed, mask, most_missing)
+    np.testing.assert_array_equal(by_row, expected)
+    used = calls[expected[:, 0] <= most_missing]
+    np.testing.assert_array_equal(tally.by_sample(planes, n).T, [np.isnan(used).sum(axis=0), (used == 1).sum(axis=0)])
+
+
+@pytest.mark.parametrize("version", [tally, compiled])
+def test_a_samples_count_does_not_overflow(version):
+    packed, mask = bed_bytes(np.tile([np.nan, 1.0], (1000, 67))), tally.sample_mask(np.ones(134, bool))
+    planes = version.count_rows_and_samples(packed, mask, np.full(1000, 134))[1]
+    assert tally.by_sample(planes, 134).tolist() == [[1000, 0], [0, 1000]] * 67
+
+
+def exact_hwe(a, h, b):
+    def weight(hets):
+        shift = (h - hets) // 2
+        return Fraction(2**hets, factorial(a + shift) * factorial(hets) * factorial(b + shift))
+
+    weights = [weight(hets) for hets in range(h % 2, h + 2 * min(a, b) + 1, 2)]
+    observed = weight(h)
+    return float(sum(one for one in weights if one <= observed) / sum(weights))
+
+
+def test_hardy_weinberg():
+    tables = [*np.ndindex(6, 9, 6), (21, 0, 300), (0, 200, 0), (40, 160, 170), (90, 20, 90)]
+    np.testing.assert_allclose(hwe.hwe_p(np.array(tables)), [exact_hwe(*table) for table in tables], rtol=1e-12)
+    large = np.random.default_rng(0).multinomial(500_000, [0.09, 0.42, 0.49], 21)
+    tables = np.vstack([tables, large, [250_000, 0, 250_000]])
+    np.testing.assert_array_equal(compiled.hwe_p(tables), hwe.hwe_p(tables))
+    assert hwe.hwe_p(tables[-1:]) == 0
+
+
+@pytest.mark.parametrize(("kind", "blur"), [("bed", 0), ("pgen", 0), ("bgen", 0.4)])
+@pytest.mark.parametrize("n_failed", [0, 2, 300])
+def test_neither_engine_nor_threads_nor_shortcuts_change_a_bit(tmp_path, monkeypatch, kind, blur, n_failed):
+    genotypes = written(tmp_path, draw(40, 1001, missing=0.05, blur=blur).on("1", "1", "X"), kind)
+    passed = genotypes.samples.take(np.random.default_rng(0).permutation(1001)[n_failed:])
+    plain = counts.count_file(genotypes, 0.05), variant_stats(genotypes, passed)
+    monkeypatch.setattr(engine, "COMPILE_FROM_GENOTYPES", 0)
+    monkeypatch.setattr(counts, "rows_per_block", lambda *sizes: 17)
+    counted = counts.count_file(genotypes, 0.05, threads=3)
+    quick = counted, variant_stats(genotypes, passed, counts=counted, threads=3)
+    np.testing.assert_equal(store.flatten(quick), store.flatten(plain))
+
+
+def test_a_later_process_needs_no_numba_and_a_damaged_cache_is_replaced(tmp_path):
+    code = (
+        "import sys, numpy; from prebim_core.kernels.compiled import hwe_p; "
+        "print(hwe_p(numpy.array([[1, 0, 1]]))[0], 'numba' in sys.modules)"
+    )
+
+    def run():
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        return subprocess.check_output([sys.executable, "-c", code], env=environment, text=True).split()
+
+    name = f"hwe_p-{machine_code._key(compiled.SOURCES)}.o"
+    (tmp_path / name).write_bytes(b"damaged" * 100)
+    assert run() == [str(1 / 3), "True"]
+    assert run() == [str(1 / 3), "False"]
+    assert [path.name for path in tmp_path.glob("*.o")] == [name]
+
+
+def test_no_kernel_depends_on_numba_at_run_time():
+    """Otherwise it would work, but be compiled anew by every job."""
+    test_a_samples_count_does_not_overflow(compiled)
+    compiled.count_rows(np.zeros((1, 1), np.uint8), tally.sample_mask(np.ones(4, bool)))
+    for name in ("count_rows", "count_rows_and_samples"):
+        assert (jit_cache.cache_folder() / f"{name}-{machine_code._key(compiled.SOURCES)}.o").exists()
+
+
+def test_a_read_only_install_caches_elsewhere(tmp_path, monkeypatch):
+    """A file stands where each folder should be made, which stops even root."""
+    blocked = tmp_path / "file"
+    blocked.touch()
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    monkeypatch.setattr(jit_cache, "__file__", str(blocked / "kernel_cache.py"))
+    monkeypatch.setattr(jit_cache.tempfile, "tempdir", str(tmp_path))
+    find = jit_cache.cache_folder.__wrapped__
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    assert find() == tmp_path / "cache" / "prebim"
+    monkeypatch.setenv("XDG_CACHE_HOME", str(blocked))
+    private = find()
+    assert private.parent == tmp_path
+    private.chmod(0o777)
+    assert find() is None
