@@ -1,4 +1,4 @@
-"""Genomic inflation without a scan, from a sample of the variants."""
+"""Genomic inflation from a sample of the variants, where there is no scan, and the warnings that it leads to."""
 
 import heapq
 import math
@@ -25,7 +25,10 @@ _ANCESTRY = re.compile(r"(?<![a-z])(g?pca?|evec|ev|mds|eigen[a-z]*)[\W_]?\d|prin
 
 
 def estimate_inflation(files: Sequence[Genotypes], design: Design, *, threads: int = 1) -> float | None:
-    """The median joint statistic of common autosomal variants over its null value; None if there are too few."""
+    """λ = median(chi2) / (2 ln 2) over common autosomal variants; None if there are too few.
+
+    chi2 is the joint statistic, and 2 ln 2 its median under the null (Devlin and Roeder 1999, Biometrics 55:997).
+    """
     file, row = _sample_variants(files)
     if len(row) < LEAST_VARIANTS:
         return None

@@ -7,7 +7,8 @@ the traits' residuals, the share of the variant's residual variance that the tra
 
 The F test of that regression has 2 and n - k - 2 degrees of freedom, and its p-value is (1 - R²)^((n - k - 2) / 2). It
 is also Wilks' test of the variant in the regression of (X, Y). We report chi2 = -2 ln p, which is chi-squared with two
-degrees of freedom under the null and does not underflow.
+degrees of freedom under the null and does not underflow. The joint test of several traits by regressing the genotype
+on them is that of Ferreira and Purcell (2009, Bioinformatics 25:132).
 """
 
 from collections.abc import Generator

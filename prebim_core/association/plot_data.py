@@ -1,4 +1,4 @@
-"""A scan's statistics reduced to what plots need. Both reductions give the same from parts as from the whole."""
+"""A scan's statistics reduced for the Manhattan and QQ plots. Parts give the same reduction as the whole."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Ruling variants out on their packed bytes, with proof. The notation is that of `joint.py`.
+"""The scan's screen: an upper bound of R² from the packed calls. The notation is that of `joint_test.py`.
 
 The numerator of R², |W'c|², takes two products a genotype. The denominator, the residual sum of squares (RSS) of the
 calls on the covariates, would take one for every covariate. But a regression fitted to each of some disjoint segments

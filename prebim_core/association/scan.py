@@ -1,4 +1,4 @@
-"""The joint test of both traits on every variant of one file."""
+"""The genome-wide scan: the joint test on every variant of a file, and all files' hits gathered as candidates."""
 
 import math
 from collections.abc import Iterable

@@ -1,4 +1,4 @@
-"""`ld.pair_tables` by counting bits, for large cohorts."""
+"""`ld.pair_tables` by counting bits, for large cohorts. It stands apart because it imports numba."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Products of packed calls with float32 matrices, without unpacking them. `stripes.py` lays out the arguments.
+"""Products of packed calls with float32 matrices, without unpacking them. `Stripes` lays out the arguments.
 
 A stripe is STRIPE consecutive samples, and `starts` gives the first byte of each within a row of `packed`.
 `tables[j]` holds what the four codes of variant `rows[j]` stand for.
@@ -17,7 +17,6 @@ STRIPE_BYTES = STRIPE // 4
 _CACHED_COLUMNS = 64  # stripes times columns of weights in use at a time: 128 kB, which stay in the L2 cache
 _ONE = np.uint64(1)
 _VARIANTS_AT_ONCE = 64
-
 
 COPIES_OF_CODE = np.array([2.0, 0.0, 1.0, 0.0])
 MISSING_CODE = 1

@@ -1,4 +1,7 @@
-"""Principal components by randomized block Krylov iteration (Musco and Musco 2015), streaming the genotypes."""
+"""Principal components of the genotypes: common variants are thinned for LD, and then streamed several times.
+
+The eigenvectors come from randomized block Krylov iteration (Musco and Musco 2015, arXiv:1504.05477).
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -73,10 +76,10 @@ def _thin(calls: Calls, file: np.ndarray, row: np.ndarray, place: np.ndarray, th
     for units in map_blocks(read, len(row), _BLOCK, "Thinning variants for LD", threads):
         numbers = np.append(kept[-WINDOW_VARIANTS:], np.arange(start, start + len(units))).astype(np.int64)
         pool = np.vstack([recent, units])
-        linked = ((units @ pool.T) ** 2 > MAX_R2) & (place[numbers[len(recent) :], None] - place[numbers] <= WINDOW_BP)
+        in_ld = ((units @ pool.T) ** 2 > MAX_R2) & (place[numbers[len(recent) :], None] - place[numbers] <= WINDOW_BP)
         chosen = list(range(len(recent)))
         for k in np.flatnonzero(units.any(axis=1)).tolist():
-            if not linked[k].take(chosen[-WINDOW_VARIANTS:]).any():
+            if not in_ld[k].take(chosen[-WINDOW_VARIANTS:]).any():
                 chosen.append(len(recent) + k)
                 kept.append(start + k)
         recent, start = pool[chosen[-WINDOW_VARIANTS:]], start + len(units)
@@ -95,6 +98,8 @@ def _unit_rows(dosages: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Standardized:
+    """G, the (variants, samples) matrix of standardized calls, which is never in memory as a whole."""
+
     calls: Calls
     file: np.ndarray
     row: np.ndarray
@@ -106,7 +111,7 @@ class Standardized:
         return large and not any(file.has_dosages for file in self.calls.files)
 
     def sweep(self, u: np.ndarray, advance: Callable[[float], None], threads: int = 1) -> tuple[np.ndarray, np.ndarray]:
-        """`u` has a row for each chosen sample. The blocks follow the genome, not the files, and are added in order."""
+        """Gu and G'Gu, in one pass. The blocks follow the genome, not the files, and are added in order."""
         if not self.uses_kernels:
             size = max(32, rows_per_block(8 * self.calls.width, _BLOCK_BYTES))
             wide = self.calls.spread(u)

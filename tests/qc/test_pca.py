@@ -6,17 +6,16 @@ import pytest
 
 from prebim_core.errors import InputError
 from prebim_core.io.genotypes.subset import Calls
-from prebim_core.qc import pca as ancestry_products
-from prebim_core.qc import pca as ancestry_variants
+from prebim_core.qc import pca
 from prebim_core.qc.pca import choose_variants, principal_components
 from tests.instruments.cohorts import InMemory, draw_calls, imputed, open_only_fileset
 
 
 @pytest.fixture(params=["numpy", "kernels"])
 def tolerance(request, monkeypatch):
-    monkeypatch.setattr(ancestry_products, "_BLOCK_BYTES", 1)  # several blocks, for the threads to share
+    monkeypatch.setattr(pca, "_BLOCK_BYTES", 1)  # several blocks, for the threads to share
     if request.param == "kernels":
-        monkeypatch.setattr(ancestry_products, "KERNEL_FROM", 0)
+        monkeypatch.setattr(pca, "KERNEL_FROM", 0)
     return 1e-5 if request.param == "kernels" else 1e-8
 
 
@@ -106,7 +105,7 @@ def test_thinning_is_greedy_along_each_chromosome(monkeypatch):
         if common and all(r2[j, kept] <= 0.2 for kept in expected if kept // 100 == j // 100):
             expected.append(j)
     assert chosen_rows(genotypes, np.arange(10, 450)).tolist() == expected and len(expected) < 200
-    monkeypatch.setattr(ancestry_variants, "MAX_VARIANTS", 50)
+    monkeypatch.setattr(pca, "MAX_VARIANTS", 50)
     assert len(set(chosen_rows(genotypes, np.arange(10, 450))) & set(expected)) == 50
 
 

@@ -280,8 +280,6 @@ class Bgen(Genotypes):
 
         A variant's recipe for pickling has its offset as second argument, so it can make the variant at any other.
         """
-        import sqlite3
-
         from bgen import BgenReader
 
         # The library logs to the root logger, which if it has no handler gets one, and then echoes Snakemake's log.
