@@ -45,11 +45,13 @@ VALIDITY = (
         p_value,
         lambda p: p < 0.05,
     ),
-    Check("heterogeneity", "Heterogeneity", "The instruments' scatter over what chance gives; 1 is expected."),
-    Check("heterogeneity_p", "Heterogeneity, p", "The test of that scatter.", p_value, lambda p: p < CLEAR_P),
+    Check("heterogeneity", "Cochran's Q / df", "Heterogeneity of the Wald ratios; 1 is expected if all are valid."),
+    Check(
+        "heterogeneity_p", "Cochran's Q, p", "Small: some instruments are pleiotropic.", p_value, lambda p: p < CLEAR_P
+    ),
     Check(
         "outlier_p",
-        "Worst single instrument, p",
+        "Largest outlier, p",
         "Its own heterogeneity test, corrected for the number of instruments.",
         p_value,
         lambda p: p < 0.05,
@@ -62,9 +64,9 @@ VALIDITY = (
     ),
     Check("pct_p", "Pseudo-residual test, p", "The least among the instruments; under alpha they fail.", p_value),
     Check("seed_p", "Seed pair, p", "The same test of the pair that the set grew from.", p_value),
-    Check("spread", "Spread about the line", "Above 1, the model allows for slight pleiotropy of the valid SNPs."),
+    Check("spread", "Overdispersion", "Above 1, the model allows for balanced pleiotropy of the instruments."),
     Check(
-        "crowd_probability", "Crowd of invalid SNPs", "The probability that they push both traits one way.", probability
+        "crowd_probability", "Directional pleiotropy", "Its posterior probability, among the invalid SNPs.", probability
     ),
     Check("intercept", "Egger intercept (SE)", "The mean direct effect of the SNPs on the outcome."),
     Check("intercept_p", "Egger intercept, p", "Small: directional pleiotropy.", p_value, lambda p: p < 0.05),
@@ -87,14 +89,14 @@ ASSUMPTIONS = (
     ),
     Check(
         "assumption_2_ratio",
-        "2. Invalid SNPs in line",
-        "The largest group of unused SNPs that line up, relative to the instruments. Near 1, it is a rival.",
+        "2. Largest competing cluster",
+        "The most unused SNPs that share one Wald ratio, over the number of instruments. Near 1, they compete.",
         worrying=lambda ratio: ratio >= 0.5,
     ),
     Check(
         "assumption_3_ratio",
         "3. Effect² × variance ratio",
-        "Must be under 1 (one SD per SD), or the line may belong to the other direction.",
+        "Must be under 1 (one SD per SD), or the instruments may belong to the other direction.",
         worrying=lambda ratio: ratio >= 1,
     ),
     Check(
@@ -107,13 +109,13 @@ ASSUMPTIONS = (
     Check(
         "standardized_effect",
         "Effect in SD per SD",
-        f"Beyond ±{LARGE_EFFECT:g}, suspect a shared factor. A two-valued trait counts in SDs of liability.",
+        f"Beyond ±{LARGE_EFFECT:g}, suspect a shared factor. A binary trait counts in SDs of liability.",
         worrying=lambda effect: abs(effect) > LARGE_EFFECT,
     ),
     Check(
         "shared_factor",
         "Hint of a shared factor",
-        "An effect that large, or a further line of SNPs.",
+        "An effect that large, or an additional cluster of SNPs.",
         lambda found: "yes" if found else "no",
         bool,
     ),
@@ -123,7 +125,7 @@ ROBUSTNESS = (
     Check("ivw", "Inverse-variance weighted (SE)", "The usual estimate from the same instruments."),
     Check("liml", "LIML (SE)", "Less biased by weak instruments."),
     Check("weighted_median", "Weighted median (SE)", "Right if valid SNPs carry half of the weight."),
-    Check("ar_low", "Anderson-Rubin set", "Allows for weak instruments. Empty: they disagree. Unbounded: too weak."),
+    Check("ar_low", "Anderson-Rubin set", "Allows for weak instruments. Empty: heterogeneity. Unbounded: too weak."),
     *(
         Check(
             f"largest_{unit.lower()}_influence",
@@ -135,9 +137,9 @@ ROBUSTNESS = (
         for unit in ("SNP", "chromosome")
     ),
     Check("jackknife_se", "Jackknife SE", "Of two-stage least squares; it does not assume equal variances."),
-    Check("jackknife_ratio", "Jackknife SE over the model's", "Near 1 unless the traits are skewed or two-valued."),
+    Check("jackknife_ratio", "Jackknife SE over the model's", "Near 1 unless the traits are skewed or binary."),
     Check("interval_widening", "Widened by the jackknife", "The reported interval includes this.", _factor),
-    Check("ld_widening", "Widened for linked SNPs", "The reported interval includes this.", _factor),
+    Check("ld_widening", "Widened for LD", "The reported interval includes this.", _factor),
     Check(
         "role_stability",
         "Roles kept in half-samples",

@@ -13,9 +13,9 @@ from prebim_core.traits import Trait
 TITLES = {
     "genomic_inflation": "High genomic inflation",
     "shared_factor": "Possible shared heritable factor",
-    "rival_line": "A rival line",
+    "rival_line": "A competing cluster of SNPs",
     "weak_instruments": "Weak instruments",
-    "heterogeneity": "Instruments disagree",
+    "heterogeneity": "Heterogeneous instruments",
     "methods_disagree": "Methods disagree",
     "cohorts_disagree": "Cohorts disagree",
     "interval_too_narrow": "Interval too narrow",
@@ -41,7 +41,7 @@ DOUBTS = {
     "genomic_inflation": "high genomic inflation",
     "shared_factor": "a possible shared heritable factor",
     "weak_instruments": "weak instruments",
-    "heterogeneity": "instruments that disagree",
+    "heterogeneity": "heterogeneous instruments",
     "methods_disagree": "methods that disagree",
     "cohorts_disagree": "cohorts that disagree",
     "interval_too_narrow": "an interval that is too narrow",
@@ -52,7 +52,7 @@ DOUBTS = {
 
 Kind = Literal["effect", "no_evidence", "tentative", "not_identified", "estimated", "association", "absent"]
 OBSERVATIONAL, BAYESIAN = "naive", "prebim-mix"
-FEW_INSTRUMENTS = 5  # fewer pleiotropic SNPs than this can fall on one line by chance
+FEW_INSTRUMENTS = 5  # fewer pleiotropic SNPs than this can share a Wald ratio by chance
 NORMALISED = {"standardize": "SD", "inverse_normal": "SD (rank-normalised)"}
 
 # The badge on the page, the status in a line of plain text, and what it means.
@@ -60,12 +60,12 @@ KINDS: dict[Kind, tuple[str, str, str]] = {
     "effect": (
         "Effect identified",
         "identified",
-        "The SNPs agree as valid instruments would, and the interval excludes 0.",
+        "Valid instruments were found, and the interval excludes 0.",
     ),
     "no_evidence": (
         "Identified, with no evidence of an effect",
         "identified",
-        "The SNPs agree as valid instruments would. The interval holds 0; its ends are the largest likely effects.",
+        "Valid instruments were found. The interval includes 0; its ends are the largest plausible effects.",
     ),
     "tentative": ("Tentative", "tentative", "Do not report this as a finding."),
     "not_identified": ("Not identified", "not identified", "This is not evidence that there is no effect."),
@@ -206,7 +206,7 @@ def _kind(result: Result, direction: Direction, estimate: Estimate) -> Kind:
 
 def _caution(result: Result, direction: Direction, estimate: Estimate, exposure: Trait, outcome: Trait) -> str:
     doubts = doubts_about(result, exposure.name, outcome.name)
-    # A further line casts doubt on both directions, also where the warning names one for its size.
+    # An additional cluster casts doubt on both directions, also where the warning names one for its size.
     if diagnostics_of(result, direction).get("shared_factor") and DOUBTS["shared_factor"] not in doubts:
         doubts.append(DOUBTS["shared_factor"])
     if estimate.status == "identified" and len(estimate.snps) < FEW_INSTRUMENTS:

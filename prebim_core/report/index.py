@@ -17,24 +17,18 @@ PLOT_CENTRE, PLOT_REACH = 60, 55  # pixels
 
 def holm(p: np.ndarray) -> np.ndarray:
     """Holm (1979): the k-th smallest of m becomes the largest (m - j + 1) p_(j) over j <= k."""
-    order = _ascending(p)
-    return _placed(p, order, np.maximum.accumulate(p[order] * np.arange(len(order), 0, -1)))
+    order = np.argsort(p)
+    adjusted = np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1))
+    return np.minimum(adjusted, 1)[np.argsort(order)]
 
 
-def benjamini_hochberg(p: np.ndarray) -> np.ndarray:
-    """Benjamini and Hochberg (1995): the k-th smallest of m becomes the least m p_(j) / j over j >= k."""
-    order = _ascending(p)[::-1]
-    return _placed(p, order, np.minimum.accumulate(p[order] * len(order) / np.arange(len(order), 0, -1)))
+def corrections(p: np.ndarray) -> np.ndarray:
+    """Two rows: Holm's p, and Benjamini and Hochberg's q. A missing p is no test, and stays missing."""
+    from scipy.stats import false_discovery_control  # slow to import
 
-
-def _ascending(p: np.ndarray) -> np.ndarray:
-    return np.argsort(p)[: np.count_nonzero(~np.isnan(p))]
-
-
-def _placed(p: np.ndarray, order: np.ndarray, adjusted: np.ndarray) -> np.ndarray:
-    result = np.full(len(p), np.nan)
-    result[order] = np.minimum(adjusted, 1)
-    return result
+    tested, corrected = ~np.isnan(p), np.full((2, len(p)), np.nan)
+    corrected[:, tested] = holm(p[tested]), false_discovery_control(p[tested])
+    return corrected
 
 
 @dataclass(frozen=True)
@@ -68,7 +62,7 @@ def write_index(results: Sequence[Result], path: Path) -> None:
     sizes = np.abs([_in_sd(verdict) for _, verdict in pairs]).reshape(-1, 3)
     # One very wide interval runs to the edge, and does not shrink the others.
     reach = min(_largest(sizes), 2 * _largest(sizes[:, 1])) or 1.0
-    corrected = zip(pairs, holm(p).tolist(), benjamini_hochberg(p).tolist(), strict=True)
+    corrected = zip(pairs, *corrections(p).tolist(), strict=True)
     page = render(
         "index.html",
         results=results,

@@ -45,7 +45,7 @@ ALTERNATIVES = {
     "jackknife_se": "a jackknife over folds of the sample",
 }
 WIDENINGS = {
-    "ld_widening": "To allow for linkage between the instruments,",
+    "ld_widening": "To allow for LD between the instruments,",
     "interval_widening": "A jackknife showed the model's standard error to be too small, so",
 }
 
@@ -175,7 +175,7 @@ def _variables(result: Result, context: Context) -> str:
 def _trait(trait: Trait, result: Result) -> str:
     if trait.binary and result.n is not None:
         return (
-            f"{trait.name} has two values, coded 0 and 1: an effect on it is a risk difference, "
+            f"{trait.name} is binary, coded 0 and 1: an effect on it is a risk difference, "
             "and an effect of it is a test of liability."
         )
     return f"{trait.name} {TRANSFORMS[trait.transform]}." if trait.transform in TRANSFORMS else ""
@@ -244,7 +244,7 @@ def _estimator(result: Result) -> str:
             f"The primary method was {NAMES['prebim-mix']}. It rests on the result that the effects of a direction's "
             "valid instruments on the two traits lie on one line through the origin (Xie et al. 2024), and allows "
             "the other SNPs to be pleiotropic. A direction counted as identified if the posterior probability of its "
-            "line was at least 0.95, no other line of SNPs was a plausible rival, and the effect was not too large "
+            "line was at least 0.95, no other cluster of SNPs competed with it, and the effect was not too large "
             "for the method's assumptions."
         )
         reported = (

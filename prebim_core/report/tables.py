@@ -45,7 +45,7 @@ class Table:
 
 
 def all_tables(result: Result, context: Context) -> dict[str, Table]:
-    makers = (snps, instruments, dropped, drop_reasons, lines, cohorts, sensitivity, other_diagnostics)
+    makers = (snps, instruments, dropped, drop_reasons, clusters, cohorts, sensitivity, other_diagnostics)
     return {make.__name__: make(result) for make in makers} | {"sample": sample(result, context)}
 
 
@@ -99,7 +99,7 @@ def instruments(result: Result) -> Table:
         {
             Column("SNP", "t"): [shorten(str(name), LONGEST_NAME) for name in table["snp"]],
             Column("Effect", "t"): [ARROWS[direction] for direction in table["direction"]],
-            Column("Estimate"): map(number, table["beta"]),
+            Column("Wald ratio"): map(number, table["beta"]),
             Column("SE"): map(number, table["se"]),
             Column("Heterogeneity p"): map(p_value, table["heterogeneity_p"]),
             Column("Pseudo-residual p"): map(p_value, table["pseudo_residual_p"]),
@@ -118,16 +118,16 @@ def drop_reasons(result: Result) -> Table:
     return Table([Column("Reason", "label"), Column("SNPs")], [Row((reason, count(n))) for reason, n in counts])
 
 
-def lines(result: Result) -> Table:
+def clusters(result: Result) -> Table:
     further, names = result.fits[result.primary].further_lines, result.snps["snp"].tolist()
     members = [[shorten(str(names[j]), 40) for j in line.snps] for line in further]
     return _table(
         {
-            Column("Line", "t"): [str(k + 1) for k in range(len(further))],
+            Column("Cluster", "t"): [str(k + 1) for k in range(len(further))],
             Column("As an effect of X on Y"): [number(line.slope) for line in further],
             Column("As one of Y on X"): [number(1 / line.slope if line.slope else math.inf) for line in further],
             Column("Support"): [probability(line.support) for line in further],
-            Column("Rival of", "t"): [", ".join(ARROWS[d] for d in line.rival_of) or "neither" for line in further],
+            Column("Competes for", "t"): [", ".join(ARROWS[d] for d in line.rival_of) or "neither" for line in further],
             Column("SNPs"): [count(len(listed)) for listed in members],
             Column("", "prose"): [formats.listing(formats.first_of(listed, 12)) for listed in members],
         }

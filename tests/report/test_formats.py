@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from statsmodels.stats.multitest import multipletests
 
 from prebim_core.report import formats
-from prebim_core.report.index import benjamini_hochberg, holm
+from prebim_core.report.index import corrections
 
 sizes = st.floats(1e-30, 1e30) | st.floats(-1e30, -1e-30)
 
@@ -59,6 +59,10 @@ def test_a_shortened_name_is_one_printable_line(name, width):
 def test_corrections_equal_statsmodels(values):
     p = np.array([*values, 0.02])
     tested = ~np.isnan(p)
-    for ours, method in ((holm, "holm"), (benjamini_hochberg, "fdr_bh")):
-        assert np.isnan(ours(p)[~tested]).all()
-        np.testing.assert_allclose(ours(p)[tested], multipletests(p[tested], method=method, maxiter=0)[1])
+    for ours, method in zip(corrections(p), ("holm", "fdr_bh"), strict=True):
+        assert np.isnan(ours[~tested]).all()
+        np.testing.assert_allclose(ours[tested], multipletests(p[tested], method=method, maxiter=0)[1])
+
+
+def test_nothing_to_correct():
+    assert np.isnan(corrections(np.full(2, np.nan))).all()

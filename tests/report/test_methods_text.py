@@ -70,7 +70,9 @@ def test_pooled_cohorts():
     assert_says(methods_of(cases.pooled()), ["3 cohorts", "12,000 samples in all", "Cochran's Q"], ["the same 12,000"])
 
 
-@pytest.mark.parametrize(("name", "cause"), [("interval_widening", "A jackknife showed"), ("ld_widening", "linkage")])
+@pytest.mark.parametrize(
+    ("name", "cause"), [("interval_widening", "A jackknife showed"), ("ld_widening", "for LD between")]
+)
 def test_a_widened_interval_is_reported(name, cause):
     table = cases.found().diagnostics
     table = table.assign(value=table["value"].mask(table["name"].str.endswith("_widening"), 1.0))

@@ -16,7 +16,7 @@ from prebim_core.pipeline import store
 from prebim_core.records.context import Context
 from prebim_core.report.diagnostics import checks_of
 from prebim_core.report.figures.canvas import drawing_style
-from prebim_core.report.figures.scatter import snp_plane
+from prebim_core.report.figures.scatter import scatter_plot
 from prebim_core.report.findings import verdicts
 from prebim_core.report.page import write_report
 from tests.report import cases
@@ -107,13 +107,13 @@ def test_a_primary_method_without_instruments_or_without_an_interval(primary, tm
     assert "Effect identified" not in page and "The estimate is" in page and not re.search(r"\bnan\b", page)
 
 
-def test_a_rival_line_is_drawn_and_read_in_its_own_direction():
+def test_a_competing_cluster_is_drawn_and_read_in_its_own_direction():
     result = cases.with_estimate(cases.found(), "y_to_x", "not_identified")
     fit = replace(result.fits["prebim-mix"], further_lines=(Line(-4.0, 0.4, (15, 16), ("y_to_x",)),))
     result = replace(result, fits={"prebim-mix": fit})
     with drawing_style():
-        svg = snp_plane(result, verdicts(result)).svg
-    assert "Further line 1, a rival for Y→X: -0.250 (2 SNPs)" in svg and "Effect of LDL" not in svg
+        svg = scatter_plot(result, verdicts(result)).svg
+    assert "Additional cluster 1, competing for Y→X: -0.250 (2 SNPs)" in svg and "Effect of LDL" not in svg
 
 
 def test_every_diagnostic_has_an_explanation():

@@ -31,7 +31,6 @@ if TYPE_CHECKING:
 
 MOST_NAMED = 45
 MOST_WITH_MARKS = 300
-
 MOST_INFLUENTIAL = 15
 
 
@@ -170,7 +169,7 @@ def per_snp(result: Result, verdict: Verdict) -> Drawing | None:
         return None
     typical = np.quantile([(row.low, row.high) for row in rows], [0.1, 0.9]).ravel()
     axes = forest(verdict, rows, limits_around([0, verdict.estimate.beta, *typical], _ends(rows), reach=0.5))
-    return finish(axes.figure, f"snp_forest_{verdict.direction}", "The estimate from each instrument alone")
+    return finish(axes.figure, f"snp_forest_{verdict.direction}", "Each instrument's Wald ratio")
 
 
 def funnel(result: Result, verdict: Verdict) -> Drawing | None:
@@ -188,7 +187,7 @@ def funnel(result: Result, verdict: Verdict) -> Drawing | None:
         axes.plot(centre + side / heights, heights, color=GREY, linewidth=0.8, linestyle=":")
     size = float(np.interp(len(beta), [20, 500], [5, 2]))
     axes.plot(beta, precision, MARKERS[verdict.direction], color=COLOURS[verdict.direction], ms=size, mew=0)
-    return finish(axes.figure, f"funnel_{verdict.direction}", "Each instrument's estimate against its precision")
+    return finish(axes.figure, f"funnel_{verdict.direction}", "Each instrument's Wald ratio against its precision")
 
 
 def leave_one_snp_out(result: Result, verdict: Verdict) -> Drawing | None:

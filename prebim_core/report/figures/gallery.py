@@ -5,11 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from prebim_core.records.context import Context
-from prebim_core.report.figures import effects
-from prebim_core.report.figures import qc as quality
-from prebim_core.report.figures import qc as scan
+from prebim_core.report.figures import effects, qc
 from prebim_core.report.figures.canvas import Drawing, drawing_style
-from prebim_core.report.figures.scatter import snp_plane
+from prebim_core.report.figures.scatter import scatter_plot
 from prebim_core.report.findings import Verdict
 from prebim_core.report.render import render
 from prebim_core.result import Result
@@ -25,7 +23,7 @@ BY_DIRECTION = {
     "leave_one_chromosome_out": effects.leave_one_chromosome_out,
 }
 OUR_NAMES = re.compile(
-    rf"({'|'.join(BY_DIRECTION)})_(x_to_y|y_to_x)|qc_(sample|variant)_({'|'.join(quality.MEASURES)})"
+    rf"({'|'.join(BY_DIRECTION)})_(x_to_y|y_to_x)|qc_(sample|variant)_({'|'.join(qc.MEASURES)})"
     r"|flow_(samples|variants|snps)|effects|snp_plane|manhattan|qq"
 )
 
@@ -37,16 +35,16 @@ def draw_all(result: Result, context: Context, verdicts: Sequence[Verdict]) -> d
     with drawing_style():
         groups: dict[str, list[Drawing | None]] = {
             "diagram": [Drawing("effects", "The two effects as arrows between the traits", diagram)],
-            "plane": [snp_plane(result, verdicts)],
+            "scatter": [scatter_plot(result, verdicts)],
             **{name: [draw(result, verdict) for verdict in wanted] for name, draw in BY_DIRECTION.items()},
-            "scan": [scan.manhattan(context.scan), scan.qq(context.scan)] if context.scan else [],
+            "scan": [qc.manhattan(context.scan), qc.qq(context.scan)] if context.scan else [],
             "flows": [
-                quality.flow("flow_samples", "Samples", context.whole_sample_flow, "Analysed"),
-                quality.flow("flow_variants", "All variants", context.variant_flow, "Passed quality control"),
-                quality.flow("flow_snps", "Candidate SNPs", context.snp_flow, "Analysed"),
+                qc.flow("flow_samples", "Samples", context.whole_sample_flow, "Analysed"),
+                qc.flow("flow_variants", "All variants", context.variant_flow, "Passed quality control"),
+                qc.flow("flow_snps", "Candidate SNPs", context.snp_flow, "Analysed"),
             ],
             "distributions": [
-                quality.distribution(units, measure, histogram)
+                qc.distribution(units, measure, histogram)
                 for units, summary in summaries.items()
                 if summary
                 for measure, histogram in summary.histograms.items()

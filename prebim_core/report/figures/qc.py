@@ -1,4 +1,4 @@
-"""Quality control: the distributions with their thresholds, and the flow of samples and of SNPs."""
+"""The figures of the data before the fit: QC distributions, flow charts, and the scan's Manhattan and QQ plots."""
 
 from __future__ import annotations
 
@@ -26,8 +26,7 @@ MEASURES = {
     "hwe": "Hardy-Weinberg test, -log10 p",
     "info": "Imputation quality",
 }
-LINE = 13
-
+LINE = 13  # the height of one line of text in a flow chart
 LINEAR_UP_TO = 20  # -log10 p; beyond it the axis is logarithmic, so that one huge peak does not flatten the rest
 TICKS = (0, 5, 10, 15, 20, 50, 100, 300, 1_000, 10_000, 100_000)
 

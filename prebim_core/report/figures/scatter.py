@@ -1,4 +1,4 @@
-"""The SNP plane: each SNP's effect on Y against its effect on X. A direction's instruments lie on one line."""
+"""The scatter plot: each SNP's effect on Y against its effect on X. A direction's instruments lie on one line."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ MOST_WITH_NAMES = 15
 LEGEND_ROW = 15
 
 
-def snp_plane(result: Result, verdicts: Sequence[Verdict]) -> Drawing | None:
+def scatter_plot(result: Result, verdicts: Sequence[Verdict]) -> Drawing | None:
     effects, errors = _oriented(result)
     shown = np.isfinite(effects).all(axis=0)
     if not shown.any():
@@ -54,7 +54,7 @@ def snp_plane(result: Result, verdicts: Sequence[Verdict]) -> Drawing | None:
         ends = np.outer(reach * [np.cos(angle), np.sin(angle)], [-2, 2])
         axes.plot(*ends, color=colour, linestyle=":", linewidth=1.2)
         members = np.isin(np.arange(len(rest)), line.snps)
-        add(members, f"Further line {k}, {_reading(line)}", {"color": colour, "marker": marker, "ls": ":"})
+        add(members, f"Additional cluster {k}, {_reading(line)}", {"color": colour, "marker": marker, "ls": ":"})
     if rest.any():
         add(
             rest.copy(),
@@ -73,8 +73,8 @@ def snp_plane(result: Result, verdicts: Sequence[Verdict]) -> Drawing | None:
 
 def _reading(line: Line) -> str:
     if line.rival_of == ("y_to_x",) and line.slope:
-        return f"a rival for Y→X: {number(1 / line.slope)}"
-    return f"{'a rival for X→Y:' if 'x_to_y' in line.rival_of else 'slope'} {number(line.slope)}"
+        return f"competing for Y→X: {number(1 / line.slope)}"
+    return f"{'competing for X→Y:' if 'x_to_y' in line.rival_of else 'slope'} {number(line.slope)}"
 
 
 def _oriented(result: Result) -> tuple[np.ndarray, np.ndarray]:
