@@ -1,4 +1,4 @@
-"""Which SNPs several cohorts share, and which of them each cohort counts the other way round."""
+"""Before cohorts are pooled: their shared SNPs on one effect allele, and whether they share samples."""
 
 import hashlib
 import math
@@ -13,12 +13,10 @@ from scipy.special import gammainc
 from prebim_core.errors import InputError
 from prebim_core.moments import Moments
 from prebim_core.notes import Note
+from prebim_core.records.alleles import FREQUENCY_GAP as FREQUENCY_GAP
+from prebim_core.records.alleles import Fit, compare, is_palindromic, orient_by_frequency
 from prebim_core.records.instruments import Dropped
 from prebim_core.variants import Variants
-
-COMPLEMENT = {"A": "T", "T": "A", "C": "G", "G": "C"}
-AMBIGUOUS_MAF = 0.42  # above it, frequency cannot tell the strand of an A/T or C/G SNP
-FREQUENCY_GAP = 0.2  # past it, two cohorts' frequencies are not taken for those of one allele
 
 CERTAIN = 1e-9
 LIKELY = 1e-4
@@ -46,12 +44,7 @@ class _Snp:
 
     @property
     def ambiguous(self) -> bool:
-        return COMPLEMENT.get(self.alleles[0]) == self.alleles[1]
-
-    @property
-    def has_clear_minor_allele(self) -> bool:
-        """Away from one half by a margin, and by three standard errors in a small cohort."""
-        return abs(self.eaf - 0.5) >= max(0.5 - AMBIGUOUS_MAF, 3 * math.sqrt(0.25 / (2 * self.n)))
+        return len(self.alleles[0]) == 1 and is_palindromic(*self.alleles)
 
 
 class _UnmatchedError(Exception):
@@ -112,36 +105,27 @@ def _match(snp: _Snp, namesakes: list[_Snp], label: str, same_strand: bool) -> t
     """The other cohort's record of `snp`, and whether it counts the other allele."""
     if not namesakes:
         raise _UnmatchedError(f"not_shared: absent from {label}")
-    spellings = [snp.alleles]
-    if not same_strand and all(allele in COMPLEMENT for allele in snp.alleles):
-        spellings.append((COMPLEMENT[snp.alleles[0]], COMPLEMENT[snp.alleles[1]]))
-    for alleles in spellings:
-        found = [other for other in namesakes if set(other.alleles) == set(alleles)]
+    fits = [(other, *compare(snp.alleles, *other.alleles)) for other in namesakes]
+    may_flip = not same_strand and all(len(allele) == 1 for allele in snp.alleles)
+    for wanted in (Fit.SAME, Fit.OTHER_STRAND)[: 1 + may_flip]:
+        found = [(other, way) for other, fit, way in fits if fit == wanted]
         if len(found) > 1:
             raise _UnmatchedError(f"repeated: more than once in {label}")
         if not found:
             continue
-        other = found[0]
+        other, way = found[0]
         if snp.chrom and other.chrom and snp.chrom != other.chrom:
             raise _UnmatchedError(f"chromosomes_differ: {snp.chrom}, but {other.chrom} in {label}")
-        if snp.ambiguous and not same_strand:
-            return other, _swap_by_frequency(snp, other, label)
-        return other, other.alleles != alleles
+        if snp.ambiguous and not same_strand and not (way := orient_by_frequency(snp.eaf, other.eaf, snp.n, other.n)):
+            raise _UnmatchedError(
+                f"strand_ambiguous: {_spell(snp)}, with a frequency of {snp.eaf:.2f}, and {other.eaf:.2f} in {label}"
+            )
+        return other, way < 0
     raise _UnmatchedError(f"alleles_differ: {_spell(snp)}, but {_spell(namesakes[0])} in {label}")
 
 
 def _spell(snp: _Snp) -> str:
     return "/".join(snp.alleles) if all(snp.alleles) else "no alleles given"
-
-
-def _swap_by_frequency(snp: _Snp, other: _Snp, label: str) -> bool:
-    swap = (snp.eaf < 0.5) != (other.eaf < 0.5)
-    gap = abs(snp.eaf - (1 - other.eaf if swap else other.eaf))
-    if not (snp.has_clear_minor_allele and other.has_clear_minor_allele and gap <= FREQUENCY_GAP):
-        raise _UnmatchedError(
-            f"strand_ambiguous: {_spell(snp)}, with a frequency of {snp.eaf:.2f}, and {other.eaf:.2f} in {label}"
-        )
-    return swap
 
 
 def _each_row_once(kept: list[list[tuple[_Snp, bool]]], dropped: list[Dropped]) -> list[list[tuple[_Snp, bool]]]:
@@ -238,7 +222,7 @@ def closeness_p(first: Moments, second: Moments) -> float:
     variance = (mean * (1 - mean))[rows] / 2 * (1 / first.n + 1 / second.n)
     # Counts are whole numbers, so a tie stands for any gap of up to half an allele.
     gaps = np.maximum(np.abs(first.eaf - second.eaf)[rows], 0.25 / max(first.n, second.n))
-    spread = np.sqrt(squares[rows])
-    correlation = first.cross_products[np.ix_(rows, rows)] / np.outer(spread, spread)
+    scale = np.sqrt(squares[rows])
+    correlation = first.cross_products[np.ix_(rows, rows)] / np.outer(scale, scale)
     df = len(rows) ** 2 / (correlation**2).sum()
     return float(gammainc(df / 2, df * np.mean(gaps**2 / variance) / 2))

@@ -25,7 +25,7 @@ _CONSTANT = "no_variation: constant in the analysed samples, or determined by th
 
 
 @dataclass(frozen=True)
-class Link:
+class Clumped:
     """A candidate that is left out, and the strongest kept one that it is in LD with."""
 
     candidate: int
@@ -35,7 +35,7 @@ class Link:
 
 def clump(
     calls: Calls, candidates: Candidates, order: np.ndarray, r2: float, kb: float, threads: int = 1
-) -> list[Link]:
+) -> list[Clumped]:
     """`order` lists the candidates to consider, the strongest first. Only the calls of kept ones stay in memory.
 
     On a chromosome that alone keeps over MAX_INSTRUMENTS, the rest are not looked at: the caller refuses anyway.
@@ -54,21 +54,21 @@ def clump(
             yield from zip(block.tolist(), packed, strict=True)
             advance(len(block))
 
-    def clump_chromosome(members: Iterator[tuple[int, np.ndarray]]) -> Iterator[Link]:
+    def clump_chromosome(members: Iterator[tuple[int, np.ndarray]]) -> Iterator[Clumped]:
         kept = np.empty(0, np.int64)
         calls_of: dict[int, np.ndarray] = {}
         for member, packed in members:
             near = kept[np.abs(pos[kept] - pos[member]) <= 1000 * kb].tolist()
             found = ld.haplotype_r2(pair_tables(packed, [calls_of[k] for k in near])) if near else np.empty(0)
-            if len(linked := np.flatnonzero(found >= r2 - _R2_ROUNDING)):
-                yield Link(member, near[linked[0]], float(found[linked[0]]))
+            if len(in_ld := np.flatnonzero(found >= r2 - _R2_ROUNDING)):
+                yield Clumped(member, near[in_ld[0]], float(found[in_ld[0]]))
             elif len(kept) > MAX_INSTRUMENTS:
                 return
             else:
                 kept, calls_of[member] = np.append(kept, member), packed.copy()
 
     with progress("LD clumping", len(order)) as advance:
-        return [link for name in dict.fromkeys(chrom) for link in clump_chromosome(read(order[chrom == name], advance))]
+        return [one for name in dict.fromkeys(chrom) for one in clump_chromosome(read(order[chrom == name], advance))]
 
 
 def prune(
@@ -86,11 +86,11 @@ def prune(
     reasons = dict.fromkeys(np.flatnonzero(np.isnan(chi2)).tolist(), _CONSTANT)
     flow = [Step("No variation in the analysed samples", len(reasons), len(chi2) - len(reasons))] if reasons else []
     if pruning.r2 is not None:
-        links = clump(calls, candidates, _strongest_first(chi2), pruning.r2, pruning.kb, threads)
+        clumped = clump(calls, candidates, _strongest_first(chi2), pruning.r2, pruning.kb, threads)
         names = candidates.variants.snp
-        reasons |= {link.candidate: f"in_ld: r2 {link.r2:.2g} with {names[link.kept]}" for link in links}
+        reasons |= {one.candidate: f"in_ld: r2 {one.r2:.2g} with {names[one.kept]}" for one in clumped}
         label = f"In LD with a stronger SNP (r² ≥ {pruning.r2:g} within {pruning.kb:,.10g} kb)"
-        flow.append(Step(label, len(links), len(chi2) - len(reasons), "ld.r2"))
+        flow.append(Step(label, len(clumped), len(chi2) - len(reasons), "ld.r2"))
 
     kept = np.setdiff1d(np.arange(len(chi2)), list(reasons))
     _refuse_too_many(len(kept), candidates)

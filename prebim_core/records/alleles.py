@@ -1,5 +1,6 @@
-"""Whether a list's alleles are those of a genotyped variant."""
+"""The one comparison of alleles: swapped, on the other strand, a respelt indel, or A/T and C/G by frequency."""
 
+import math
 import re
 from enum import IntEnum
 from itertools import takewhile
@@ -7,7 +8,8 @@ from operator import eq
 
 ALLELE = r"[ACGT]+|[IDR]|-"
 _IS_ALLELE = re.compile(ALLELE, re.IGNORECASE)
-
+AMBIGUOUS_MAF = 0.42  # above it, frequency cannot tell the strand of an A/T or C/G SNP
+FREQUENCY_GAP = 0.2  # past it, two studies' frequencies are not taken for those of one allele
 
 _COMPLEMENT = str.maketrans("ACGT", "TGCA")
 _CODES = frozenset("IDR")  # insertion, deletion, reference
@@ -32,6 +34,9 @@ class Fit(IntEnum):
 
 def compare(listed: tuple[str, ...], effect: str, other: str) -> tuple[Fit, int]:
     """The fit, and 1 or -1 as the first listed allele is `effect` or `other`; 0 if that is not known."""
+    literal = (effect.upper(), other.upper())
+    if listed in (literal, literal[::-1]):  # whatever they are called: 1/2, <DEL>, or nothing on both sides
+        return Fit.SAME, 1 if listed == literal else -1
     own = tuple(allele(one) for one in (*effect.split(","), other))
     if not listed or not any(own) or {effect, other} == {"A", "B"}:
         return Fit.UNKNOWN, 0
@@ -54,7 +59,21 @@ def compare(listed: tuple[str, ...], effect: str, other: str) -> tuple[Fit, int]
 
 
 def is_palindromic(effect: str, other: str) -> bool:
-    return _flipped((effect.upper(),)) == (other.upper(),)
+    """Whether the other strand shows the same two alleles, swapped: A/T and C/G."""
+    return effect.upper() != other.upper() and _flipped((effect.upper(),)) == (other.upper(),)
+
+
+def orient_by_frequency(first: float, second: float, n_first: float = math.inf, n_second: float = math.inf) -> int:
+    """For a palindromic SNP: 1 if two studies' frequencies are of one allele, -1 if of opposite ones, else 0.
+
+    Each must be away from one half by a margin, and by three standard errors in a study of few people (`n`).
+    """
+    way = -1 if (first < 0.5) != (second < 0.5) else 1
+    is_clear = all(
+        abs(frequency - 0.5) >= max(0.5 - AMBIGUOUS_MAF, 3 * math.sqrt(0.25 / (2 * n)))
+        for frequency, n in ((first, n_first), (second, n_second))
+    )
+    return way if is_clear and abs(first - (second if way > 0 else 1 - second)) <= FREQUENCY_GAP else 0
 
 
 def _orientation(listed: tuple[str, ...], own: tuple[str, ...]) -> int:

@@ -1,4 +1,4 @@
-"""What the stages between the design and the moments take and give."""
+"""SNPs on their way to becoming instruments: the candidates, those left out, and those extracted."""
 
 from collections import defaultdict
 from collections.abc import Iterable

@@ -63,7 +63,6 @@ def _matches(entry: str, known: set[str], source: str) -> set[str]:
 
 def _listed(path: Path, known: set[str], source: str, notes: list[Note]) -> set[str]:
     """A list may name SNPs that the data lack, as a typed name may not."""
-
     listed = read_names(path, known)
     if not known.intersection(listed):
         raise InputError(
