@@ -1,4 +1,4 @@
-"""Covariate terms as they are written (`age`, `age^2`, `age:sex`, `PC*`), resolved to columns."""
+"""Covariate terms as they are written (`age`, `age^2`, `age:sex`, `PC*`), and an orthonormal basis of their span."""
 
 import math
 import re
@@ -147,17 +147,6 @@ def _multiply(matrix: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return product
 
 
-def covariate_basis(
-    columns: Mapping[str, np.ndarray], terms: Sequence[str], categorical: Sequence[str], n: int
-) -> tuple[np.ndarray, tuple[str, ...], list[Note]]:
-    """Orthonormal columns that span the intercept and the terms; the terms that were kept; and notes.
-
-    The columns hold no missing value.
-    """
-    names = list(columns)
-    return term_basis(columns, expand(terms, names, SOURCE), declared_categories(categorical, names), n)
-
-
 def declared_categories(categorical: Sequence[str], names: Sequence[str]) -> set[str]:
     return {name for pattern in categorical for name in matching(pattern, names, SOURCE)}
 
@@ -165,6 +154,7 @@ def declared_categories(categorical: Sequence[str], names: Sequence[str]) -> set
 def term_basis(
     columns: Mapping[str, np.ndarray], terms: Sequence[Term], categorical: set[str], n: int
 ) -> tuple[np.ndarray, tuple[str, ...], list[Note]]:
+    """Orthonormal columns that span the intercept and the terms; the terms that were kept; and notes."""
     categories: Categories = {}
     notes = []
     for name in columns_of(terms):

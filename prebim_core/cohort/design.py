@@ -1,6 +1,6 @@
-"""The samples of one analysis, with their traits and the basis of their covariates."""
+"""The design of an analysis: its samples, their coded traits and the basis of their covariates."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +15,6 @@ from prebim_core.records.qc import Components
 from prebim_core.records.samples import Samples, locate
 
 FEWEST_SHOWN = 5
-
 MIN_SAMPLES = 10
 _SOURCE = "the phenotype tables"
 
@@ -57,10 +56,28 @@ class _Rows(Mapping[str, np.ndarray]):
         return len(self.parts)
 
 
+def design_of(
+    samples: Samples,
+    traits: Sequence[tuple[str, np.ndarray]],
+    transforms: Sequence[str],
+    columns: Mapping[str, np.ndarray],
+    terms: Sequence[Term],
+    categorical: set[str],
+) -> Design:
+    """For the workflow, the command and Python alike. `traits` and `columns` hold the analysed samples alone."""
+    (x, x_trait, x_notes), (y, y_trait, y_notes) = (
+        code_trait(values, name, transform) for (name, values), transform in zip(traits, transforms, strict=True)
+    )
+    basis, kept, covariate_notes = term_basis(columns, terms, categorical, len(x))
+    values = np.column_stack([x, y])
+    notes = (*x_notes, *y_notes, *covariate_notes, *_check_residuals(values, basis, [name for name, _ in traits]))
+    return Design(samples, values, basis, x_trait, y_trait, kept, (), notes=notes)
+
+
 def build_design(
     phenotypes: Phenotypes, passed: Samples, request: Request, pcs: Components | None, seed: int
 ) -> Design:
-    """Without `pcs`, terms that need computed components are passed over. Nothing here is random."""
+    """The design of one analysis of the workflow. Without `pcs`, terms that need computed components are skipped."""
     names = list(phenotypes.columns)
     traits = [_column(name, names) for name in (request.x, request.y)]
     computed = component_names(request.computed_pcs if pcs is None else pcs.scores.shape[1])
@@ -81,21 +98,22 @@ def build_design(
             columns.parts[name] = pcs.scores[:, k], places
             terms += [] if Term(((name, 1),)) in terms else [Term(((name, 1),))]
 
-    (x, x_trait, x_notes), (y, y_trait, y_notes) = (
-        code_trait(columns[name], name, transform) for name, transform in zip(traits, request.transforms, strict=True)
-    )
     categorical = declared_categories(request.categorical, names)
-    basis, kept, covariate_notes = term_basis(columns, terms, categorical, len(rows))
-    values = np.column_stack([x, y])
-    notes += [*x_notes, *y_notes, *covariate_notes, *_check_what_is_left(values, basis, traits)]
+    design = design_of(
+        samples, [(name, columns[name]) for name in traits], request.transforms, columns, terms, categorical
+    )
     descriptions = [
         line
         for name in [*traits, *covariates]
         for line in describe(name, columns[name], name in categorical and name not in traits)
     ]
-    x_trait, y_trait = replace(x_trait, unit=request.units[0]), replace(y_trait, unit=request.units[1])
-    return Design(
-        samples, values, basis, x_trait, y_trait, kept, tuple(flow), tuple(descriptions), (*phenotypes.notes, *notes)
+    return replace(
+        design,
+        x=replace(design.x, unit=request.units[0]),
+        y=replace(design.y, unit=request.units[1]),
+        flow=tuple(flow),
+        descriptions=tuple(descriptions),
+        notes=(*phenotypes.notes, *notes, *design.notes),
     )
 
 
@@ -169,7 +187,7 @@ def _check_wanted(values: np.ndarray, wanted: tuple[str, ...], name: str, key: s
             )
 
 
-def _check_what_is_left(values: np.ndarray, basis: np.ndarray, traits: list[str]) -> list[Note]:
+def _check_residuals(values: np.ndarray, basis: np.ndarray, traits: list[str]) -> list[Note]:
     """A trait may be among the covariates, or be the other trait, under another name or in other units."""
     standard = values - values.mean(axis=0)
     standard /= np.linalg.norm(standard, axis=0)
@@ -186,6 +204,7 @@ def _check_what_is_left(values: np.ndarray, basis: np.ndarray, traits: list[str]
             notes.append(Note("warning", "trait_in_covariates", message, "Check that none is a form of the trait."))
     if left[0, 1] ** 2 > (1 - 1e-8) * left[0, 0] * left[1, 1]:
         raise InputError(
-            f'"{traits[0]}" and "{traits[1]}" are one trait, but for units and covariates. Name two different traits.'
+            f'"{traits[0]}" and "{traits[1]}" are one trait: they hold the same values, but for units and covariates. '
+            "Name two different traits."
         )
     return notes

@@ -1,4 +1,4 @@
-"""Genotypes as Python users hold them: an array, a DataFrame, or what pandas-plink returns."""
+"""Genotypes as Python users hold them (arrays, DataFrames, pandas-plink's), with their rows matched to the traits'."""
 
 import warnings
 from collections.abc import Iterable, Sequence

@@ -9,7 +9,7 @@ import numpy as np
 from prebim_core.cohort.covariates import columns_of, component_names, expand, matching
 from prebim_core.cohort.traits import equals_any, is_missing, label, read_column, text_levels
 from prebim_core.errors import InputError
-from prebim_core.io.sample_ids import Owners, find_owners, id_columns
+from prebim_core.io.sample_ids import RowSamples, id_columns, match_samples
 from prebim_core.io.tables.names import find_name, no_column
 from prebim_core.io.tables.reader import Table, read_header, read_table
 from prebim_core.notes import Note
@@ -92,34 +92,34 @@ def _genotyped_rows(
     table = read_table(path, [*ids, *used], missing_values=request.missing_values)
     if not len(table):
         raise InputError(f"{path.name} has no rows below its header. Give a row for each person.")
-    owners = find_owners(path, header, table, cohort, given)
+    matches = match_samples(path, header, table, cohort, given)
     table = table.only(used)
-    rows = np.flatnonzero(owners.samples >= 0)
-    rows = rows[np.argsort(owners.samples[rows], kind="stable")]
-    notes = list(owners.notes)
-    if strangers := len(table) - len(rows):
-        message = f"{strangers:,} of the {len(table):,} rows of {path.name} belong to no genotyped sample."
+    rows = np.flatnonzero(matches.samples >= 0)
+    rows = rows[np.argsort(matches.samples[rows], kind="stable")]
+    notes = list(matches.notes)
+    if ungenotyped := len(table) - len(rows):
+        message = f"{ungenotyped:,} of the {len(table):,} rows of {path.name} belong to no genotyped sample."
         notes.append(Note("info", "rows_without_genotypes", message))
-    if repeats := len(rows) - owners.matched:
-        rows = _one_row_each(table, rows, owners, cohort, request)
+    if repeats := len(rows) - matches.matched:
+        rows = _one_row_each(table, rows, matches, cohort, request)
         message = f"{repeats:,} rows of {path.name} repeat a person and were left out, as copies or by `where`."
         notes.append(Note("info", "repeated_rows", message))
-    return table.take(rows), owners.samples[rows], notes
+    return table.take(rows), matches.samples[rows], notes
 
 
-def _one_row_each(table: Table, rows: np.ndarray, owners: Owners, cohort: Samples, request: Request) -> np.ndarray:
+def _one_row_each(table: Table, rows: np.ndarray, matches: RowSamples, cohort: Samples, request: Request) -> np.ndarray:
     """Of a person's rows, those that `where` selects must agree in every column in use."""
     view, selected = table.take(rows), np.ones(len(rows), bool)
     order_keys = []
     for written, values in request.where.items():
         if name := find_name(written, table.names, table.source):
             selected &= equals_any(view.values(name), values)
-    samples = owners.samples[rows]
+    samples = matches.samples[rows]
     # Each row's rank by its content, so that the choice among rows that are not selected ignores their order.
     for name in table.names:
         order_keys.append(np.unique(np.array(view.cells(name), dtype=object), return_inverse=True)[1].astype(np.int32))
-    if owners.families is not None:
-        order_keys.append(np.unique(owners.families[rows], return_inverse=True)[1].astype(np.int32))
+    if matches.families is not None:
+        order_keys.append(np.unique(matches.families[rows], return_inverse=True)[1].astype(np.int32))
     order = np.lexsort([*order_keys, ~selected, samples])
     again = np.diff(samples[order]) == 0
     for k, key in enumerate(order_keys):

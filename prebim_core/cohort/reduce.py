@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 
 from prebim_core.cohort.array_columns import Columns
-from prebim_core.cohort.covariates import covariate_basis
+from prebim_core.cohort.covariates import SOURCE, declared_categories, expand
 from prebim_core.cohort.cross_products import compute_moments
+from prebim_core.cohort.design import design_of
 from prebim_core.cohort.from_arrays import Calls, content_order, match_rows
-from prebim_core.cohort.traits import code_trait
 from prebim_core.errors import InputError, did_you_mean, first_few
 from prebim_core.moments import Moments
 from prebim_core.notes import Note
-from prebim_core.records.phenotypes import Design
 from prebim_core.records.samples import Samples
 
 TRANSFORMS = ("none", "log", "standardize", "inverse_normal")
@@ -57,9 +56,17 @@ def reduce(calls: Calls, model: Model, seed: int, *, threads: int = 1) -> Moment
     else:
         rows = rows[matched.samples.take(rows).sort_order()]
 
-    design = _design(
-        model, traits, covariates, rows, _NO_IDS if matched.samples is None else matched.samples.take(rows)
+    names, given = list(covariates), model.covariates.categorical if model.covariates else ()
+    design = design_of(
+        _NO_IDS if matched.samples is None else matched.samples.take(rows),
+        [(name, column[rows]) for name, column in traits],
+        model.transforms,
+        {name: column[rows] for name, column in covariates.items()},
+        expand(names if model.terms is None else model.terms, names, SOURCE),
+        declared_categories(given, names),
     )
+    if design.x.name == design.y.name:
+        design = replace(design, x=replace(design.x, name="X"), y=replace(design.y, name="Y"))
     _refuse_traits_among_snps(calls, traits)
     notes = (*calls.notes, *matched.notes, *left_out, *design.notes, *_missing_call_notes(calls))
     dtype = np.result_type(calls.matrix.dtype, np.float32)
@@ -98,34 +105,6 @@ def _complete_rows(columns: Sequence[tuple[str, np.ndarray]]) -> tuple[np.ndarra
     if lacking.mean() <= 0.5:
         return rows, [Note("info", "incomplete_samples", message)]
     return rows, [Note("warning", "incomplete_samples", message, "Check that those who remain are typical.")]
-
-
-def _design(
-    model: Model,
-    traits: Sequence[tuple[str, np.ndarray]],
-    covariates: dict[str, np.ndarray],
-    rows: np.ndarray,
-    samples: Samples,
-) -> Design:
-    (x, x_trait, x_notes), (y, y_trait, y_notes) = (
-        code_trait(values[rows], name, transform)
-        for (name, values), transform in zip(traits, model.transforms, strict=True)
-    )
-    if np.array_equal(x, y):
-        raise InputError(
-            f'x ("{x_trait.name}") and y ("{y_trait.name}") hold the same values. Give two different traits.'
-        )
-    if x_trait.name == y_trait.name:
-        x_trait, y_trait = replace(x_trait, name="X"), replace(y_trait, name="Y")
-    basis, kept, notes = covariate_basis(
-        {name: column[rows] for name, column in covariates.items()},
-        tuple(covariates) if model.terms is None else model.terms,
-        model.covariates.categorical if model.covariates else (),
-        len(rows),
-    )
-    return Design(
-        samples, np.column_stack([x, y]), basis, x_trait, y_trait, tuple(kept), (), notes=(*x_notes, *y_notes, *notes)
-    )
 
 
 def _refuse_traits_among_snps(calls: Calls, traits: Sequence[tuple[str, np.ndarray]]) -> None:

@@ -1,4 +1,4 @@
-"""A trait's values as they enter the model: two-valued ones as 0 and 1, the others transformed."""
+"""A trait's values as they enter the model: binary ones as 0 and 1, the others transformed."""
 
 from statistics import NormalDist
 
@@ -106,9 +106,9 @@ def code_trait(values: np.ndarray, name: str, transform: str) -> tuple[np.ndarra
             "and any `where` that selects on it."
         )
     if len(levels) == 2:
-        coded, notes = _two_valued(values, levels, name)
+        coded, notes = _binary(values, levels, name)
         if transform != "none":
-            message = f'"{name}" has two values, so the transform {transform} was not applied to it.'
+            message = f'"{name}" is binary, so the transform {transform} was not applied to it.'
             notes.append(Note("info", "transform_skipped", message))
         return coded, Trait(name, mean=float(coded.mean()), sd=float(coded.std(ddof=1)), binary=True), notes
     if not 1e-100 < levels[-1] - levels[0] < 1e100:  # type: ignore[operator]
@@ -141,7 +141,7 @@ def text_levels(values: np.ndarray, place: str) -> list[str]:
     return levels
 
 
-def _two_valued(values: np.ndarray, levels: list, name: str) -> tuple[np.ndarray, list[Note]]:
+def _binary(values: np.ndarray, levels: list, name: str) -> tuple[np.ndarray, list[Note]]:
     zero, one = levels
     understood = True
     if values.dtype == object:
@@ -155,7 +155,7 @@ def _two_valued(values: np.ndarray, levels: list, name: str) -> tuple[np.ndarray
         coded = (values == one).astype(np.float64)
     ones = int(coded.sum())
     message = (
-        f'"{name}" has two values: {label(one)} was read as 1 ({ones:,} samples) '
+        f'"{name}" is binary: {label(one)} was read as 1 ({ones:,} samples) '
         f"and {label(zero)} as 0 ({len(coded) - ones:,})."
     )
     if understood:

@@ -83,7 +83,7 @@ def _padded_width(ids: set[str]) -> int | None:
 
 
 @dataclass(frozen=True)
-class Owners:
+class RowSamples:
     """The reading of one column as sample IDs."""
 
     column: str
@@ -97,29 +97,29 @@ class Owners:
 
 
 def id_columns(header: Sequence[str], given: str | None) -> list[str]:
-    """The columns to read for `find_owners`."""
+    """The columns to read for `match_samples`."""
     return [name for name in header if name == given or _is_family(name, header) or plain(name) in ID_NAMES]
 
 
-def find_owners(path: Path, header: Sequence[str], table: Table, cohort: Samples, given: str | None) -> Owners:
+def match_samples(path: Path, header: Sequence[str], table: Table, cohort: Samples, given: str | None) -> RowSamples:
     """`table` holds the `id_columns` and the columns in use. `given` is the column that the user named."""
     family = next((name for name in header if _is_family(name, header) and name != given), None)
     named = sorted((name for name in header if plain(name) in ID_NAMES and name != family), key=_rank)
     named = [given] if given else named or ([family] if family else [])
     readings = [_read_as_ids(table, name, family if name != family else None, cohort, bool(given)) for name in named]
-    owners = _best(readings, table.source)
-    if owners is None and not given and not any(plain(name) == "iid" for name in named):
-        owners = _by_content(path, [name for name in header if name not in table.names], cohort, named)
-    if owners is None:
+    matches = _best(readings, table.source)
+    if matches is None and not given and not any(plain(name) == "iid" for name in named):
+        matches = _by_content(path, [name for name in header if name not in table.names], cohort, named)
+    if matches is None:
         raise _no_match(table, named, family, cohort)
-    if owners.column in named and 2 * owners.matched < min(len(set(table.cells(owners.column))), len(cohort)):
+    if matches.column in named and 2 * matches.matched < min(len(set(table.cells(matches.column))), len(cohort)):
         message = (
-            f"Only {owners.matched:,} of the {len(cohort):,} genotyped samples are among the {len(table):,} rows of "
+            f"Only {matches.matched:,} of the {len(cohort):,} genotyped samples are among the {len(table):,} rows of "
             f"{table.source}."
         )
         advice = "Check that both use the same IDs: those of different projects can coincide by chance."
-        owners = replace(owners, notes=(*owners.notes, Note("warning", "few_ids_match", message, advice)))
-    return owners
+        matches = replace(matches, notes=(*matches.notes, Note("warning", "few_ids_match", message, advice)))
+    return matches
 
 
 def _rank(name: str) -> int:
@@ -130,36 +130,36 @@ def _is_family(name: str, header: Sequence[str]) -> bool:
     return plain(name) in FAMILY_NAMES or (plain(name) == "id1" and "id2" in map(plain, header))
 
 
-def _best(readings: list[Owners], source: str) -> Owners | None:
+def _best(readings: list[RowSamples], source: str) -> RowSamples | None:
     most = max((reading.matched for reading in readings), default=0)
     if not most:
         return None
-    first, *rivals = [reading for reading in readings if 2 * reading.matched > most]
-    for rival in rivals if plain(first.column) != "iid" else ():
-        if ((first.samples != rival.samples) & (first.samples >= 0) & (rival.samples >= 0)).any():
+    first, *others = [reading for reading in readings if 2 * reading.matched > most]
+    for other in others if plain(first.column) != "iid" else ():
+        if ((first.samples != other.samples) & (first.samples >= 0) & (other.samples >= 0)).any():
             raise InputError(
-                f'The columns "{first.column}" and "{rival.column}" of {source} both hold IDs of genotyped samples, '
+                f'The columns "{first.column}" and "{other.column}" of {source} both hold IDs of genotyped samples, '
                 "and they disagree. Name the right one in id_column."
             )
     return first
 
 
-def _read_as_ids(table: Table, column: str, family: str | None, cohort: Samples, given: bool) -> Owners:
+def _read_as_ids(table: Table, column: str, family: str | None, cohort: Samples, given: bool) -> RowSamples:
     iid, zeros = respell(np.array(table.cells(column), dtype=object), cohort.iid, table.source)
     ours = Samples(np.full(len(iid), "0", dtype=object), iid, table.source)
     if family:
         written = np.array(table.cells(family), dtype=object)
         copied = written == np.array(table.cells(column), dtype=object)
         ours = replace(ours, fid=np.where(copied, iid, respell(written, cohort.fid, table.source)[0]))
-    owners = _match(ours, cohort, column, given)
-    if zeros and owners.matched:
+    matches = _match(ours, cohort, column, given)
+    if zeros and matches.matched:
         message = f"The IDs of {table.source} were matched without regard to their leading zeros, which one file lacks."
         advice = "Check that they are the same people, and save IDs as text."
-        owners = replace(owners, notes=(*owners.notes, Note("warning", "leading_zeros", message, advice)))
-    return owners
+        matches = replace(matches, notes=(*matches.notes, Note("warning", "leading_zeros", message, advice)))
+    return matches
 
 
-def _match(ours: Samples, cohort: Samples, column: str, given: bool) -> Owners:
+def _match(ours: Samples, cohort: Samples, column: str, given: bool) -> RowSamples:
     our_families, their_families = ours.has_families(), cohort.has_families()
     iids_suffice = len(set(cohort.iid)) == len(cohort)
     if our_families and their_families and not (given and iids_suffice and len(set(ours.iid)) == len(ours)):
@@ -167,7 +167,7 @@ def _match(ours: Samples, cohort: Samples, column: str, given: bool) -> Owners:
         # One label for a whole file, such as the study's name, is no family ID.
         labelled = (len(set(ours.fid)) == 1) != (len(set(cohort.fid)) == 1)
         if (paired >= 0).any() or not labelled:
-            return Owners(column, paired, _family_notes(ours, cohort, paired) if iids_suffice else ())
+            return RowSamples(column, paired, _family_notes(ours, cohort, paired) if iids_suffice else ())
 
     known = set(cohort.iid)
     by_family = their_families and not iids_suffice and len(set(cohort.fid)) == len(cohort)
@@ -178,12 +178,12 @@ def _match(ours: Samples, cohort: Samples, column: str, given: bool) -> Owners:
     else:
         found = _look_up(ours.iid.tolist(), cohort.iid.tolist(), cohort, ours.source)
         if (found >= 0).any():
-            return Owners(column, found, families=ours.fid if our_families else None)
+            return RowSamples(column, found, families=ours.fid if our_families else None)
     # PLINK joins FID and IID with an underscore when it writes a VCF or BGEN file.
     for keys, theirs in ((ours.iid.tolist(), _joined(cohort)), (_joined(ours), cohort.iid.tolist())):
         if not (found >= 0).any():
             found = _look_up(keys, theirs, cohort, ours.source)
-    return Owners(column, found)
+    return RowSamples(column, found)
 
 
 def _pairs(samples: Samples) -> list[str]:
@@ -215,7 +215,7 @@ def _family_notes(ours: Samples, cohort: Samples, paired: np.ndarray) -> tuple[N
     return (Note("warning", "families_differ", message, "If IID alone identifies people, name it in id_column."),)
 
 
-def _by_content(path: Path, others: list[str], cohort: Samples, named: list[str]) -> Owners | None:
+def _by_content(path: Path, others: list[str], cohort: Samples, named: list[str]) -> RowSamples | None:
     """Among the other columns, the one in which most rows, or most samples, find their match."""
     if not others:
         return None
@@ -239,13 +239,13 @@ def _by_content(path: Path, others: list[str], cohort: Samples, named: list[str]
             continue
         if 2 * reading.matched > min(len(set(cells)), len(cohort)) and 5 * len(set(cells)) > len(cells):
             readings.append(reading)
-    owners = _best(readings, table.source)
-    if owners is None:
+    matches = _best(readings, table.source)
+    if matches is None:
         return None
-    message = f'The sample IDs of {table.source} were taken from "{owners.column}", which matches the genotypes.'
-    doubtful = named or _are_row_numbers(table.cells(owners.column))
+    message = f'The sample IDs of {table.source} were taken from "{matches.column}", which matches the genotypes.'
+    doubtful = named or _are_row_numbers(table.cells(matches.column))
     note = Note("warning" if doubtful else "info", "id_column_found", message, "To confirm it, name it in id_column.")
-    return replace(owners, notes=(*owners.notes, note))
+    return replace(matches, notes=(*matches.notes, note))
 
 
 def _are_row_numbers(cells: list[str]) -> bool:

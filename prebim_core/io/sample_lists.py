@@ -1,4 +1,4 @@
-"""Lists of samples to keep or remove."""
+"""Files that name genotyped samples: lists to keep or remove, and tables of related pairs."""
 
 import math
 import re

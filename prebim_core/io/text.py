@@ -1,4 +1,4 @@
-"""A file's kind, told by its content, and its lines of text, however they were compressed and encoded."""
+"""Opens every text file that a user gives, however it was compressed and encoded. Imports no numeric library."""
 
 import codecs
 import io
@@ -65,10 +65,21 @@ def kind_of(path: Path) -> Kind:
     return "text"
 
 
-def read_lines(path: Path) -> Generator[str, None, None]:
-    """Each line with "\\n" for its end, whichever the file has."""
+@contextmanager
+def open_text(path: Path, remedy: str = SAVE_AS) -> Iterator[io.TextIOWrapper]:
+    """Decompressed and decoded, with "\\n" for every line end. `remedy` is the advice for a file that is not text."""
     with explained(path), ExitStack() as stack:
-        text = _decoded(_decompressed(path, stack), path.name)
+        yield _decoded(_decompressed(path, stack), path.name, remedy)
+
+
+def decode(data: bytes) -> str:
+    """For text inside a binary file."""
+    return data.decode("utf-8", "prebim_windows")
+
+
+def read_lines(path: Path) -> Generator[str, None, None]:
+    """The lines of a table, within the limits on its size."""
+    with open_text(path) as text:
         allowed = min(limits.MAX_TEXT, max(limits.FREE_EXPANSION, limits.MAX_EXPANSION * path.stat().st_size))
         longest, total, number = limits.MAX_LINE, 0, 0
         while line := text.readline(longest + 2):
@@ -98,10 +109,12 @@ def explained(path: Path) -> Iterator[None]:
     except FileNotFoundError:
         raise InputError(f"{path} does not exist. Check the name and its folder.") from None
     except IsADirectoryError:
-        raise InputError(f"{path} is a folder. Name the table itself.") from None
+        raise InputError(f"{path} is a folder. Name the file itself.") from None
     except PermissionError:
         raise InputError(f"{path} may not be read. Check its permissions.") from None
     except Exception as error:
+        if isinstance(error, OSError) and error.strerror:
+            raise InputError(f"{path} cannot be read: {error.strerror}. Check its name and its disk.") from None
         damage = OSError | EOFError | zlib.error | zipfile.BadZipFile | UnicodeError | NotImplementedError
         if not isinstance(error, damage) and type(error).__name__ not in ("LZMAError", "ZstdError"):
             raise
@@ -158,19 +171,19 @@ def _only_member(archive: zipfile.ZipFile, source: str) -> IO[bytes]:
     if names & {"mimetype", "[Content_Types].xml"}:
         raise InputError(f"{source} is a document or a compressed workbook that cannot be read as it is. {SAVE_AS}")
     if len(members) != 1:
-        raise InputError(f"{source} is an archive of {len(members)} files. Unpack it and name the table itself.")
+        raise InputError(f"{source} is an archive of {len(members)} files. Unpack it and name the file itself.")
     if members[0].flag_bits & 1:
-        raise InputError(f"{source} is an archive with a password. Unpack it and name the table itself.")
+        raise InputError(f"{source} is an archive with a password. Unpack it and name the file itself.")
     return archive.open(members[0])
 
 
-def _decoded(stream: io.BufferedReader, source: str) -> io.TextIOWrapper:
+def _decoded(stream: io.BufferedReader, source: str, remedy: str) -> io.TextIOWrapper:
     start = stream.peek(512)[:512]
     if start[257:262] == b"ustar":
-        raise InputError(f"{source} is a tar archive. Unpack it and name the table itself.")
+        raise InputError(f"{source} is a tar archive. Unpack it and name the file itself.")
     for magic, what in _OTHER_FORMATS.items():
         if start.startswith(magic) and (magic != b"RDX" or start[4:5] == b"\n"):
-            raise InputError(f"{source} is {what}. {SAVE_AS}")
+            raise InputError(f"{source} is {what}. {remedy}")
     encoding = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
     for name, high, low in (("utf-16-le", start[1::2], start[::2]), ("utf-16-be", start[::2], start[1::2])):
         if encoding is None and high.count(0) > 0.7 * len(high) and 0 not in low:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from prebim_core.cohort.covariates import covariate_basis
+from prebim_core.cohort.covariates import expand, term_basis
 from prebim_core.cohort.design import build_design
 from prebim_core.cohort.traits import code_trait
 from prebim_core.errors import InputError
@@ -69,7 +69,8 @@ def test_constant_and_redundant_covariates_are_dropped_with_a_note(design):
 def test_a_basis_over_many_blocks_of_rows():
     rng = np.random.default_rng(0)
     a, b = rng.normal(size=(2, 20_000))
-    basis, kept, _ = covariate_basis({"a": a, "twice": 2 * a, "near": a + 1e-5 * b}, ["a", "twice", "near"], [], len(a))
+    columns = {"a": a, "twice": 2 * a, "near": a + 1e-5 * b}
+    basis, kept, _ = term_basis(columns, expand(list(columns), list(columns), ""), set(), len(a))
     assert kept == ("a", "near")
     np.testing.assert_allclose(basis.T @ basis, np.eye(3), atol=1e-13)
     np.testing.assert_allclose(basis @ (basis.T @ b), b, atol=1e-8)
@@ -156,7 +157,7 @@ def test_limits(design, monkeypatch, limit, value):
 
 
 @pytest.mark.parametrize("pair", [(0, 1), (1, 2), ("control", "Case"), ("No", "Yes"), (False, True)])
-def test_two_valued_traits_become_zero_and_one(design, pair):
+def test_binary_traits_become_zero_and_one(design, pair):
     cases = T.sbp > 131
     built = design(T.assign(sbp=pd.Series(pair)[cases.astype(int)].to_numpy()), transforms=("none", "log"))
     np.testing.assert_array_equal(built.traits[:, 1], cases)

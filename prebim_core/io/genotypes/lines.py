@@ -1,24 +1,23 @@
 """The text files beside genotypes (.bim, .fam, .pvar, .psam, .sample), read in chunks of whole lines."""
 
-import codecs
-import gzip
 import re
-import zlib
+from codecs import BOM_UTF8
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from prebim_core.errors import InputError
+from prebim_core.io import limits
+from prebim_core.io.text import decode, explained, open_text
 
+readable = explained
 CHUNK_BYTES = 1 << 17  # the cells of a chunk then stay in the processor's cache
-MAX_LINE_BYTES = 1 << 24
 _BLANK_LINE = re.compile(rb"\n\s*\n")
 _CELL = re.compile(r'"[^"\t]*"(?!\S)|\S+')
-_GZIP, _ZSTD = b"\x1f\x8b", b"\x28\xb5\x2f\xfd"
+_NOT_TEXT = "Is it another file of the set, or damaged?"
 
 
 @dataclass(frozen=True)
@@ -69,28 +68,19 @@ def _unquoted(cell: str) -> str:
     return cell[1:-1] if len(cell) > 1 and cell[0] == cell[-1] == '"' else cell
 
 
-def decode(data: bytes) -> str:
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
-
-
 def read_lines(path: Path) -> Iterator[Lines]:
-    """A plain, gzip or Zstandard file with any line ends, in UTF-8 or, after a byte order mark, UTF-16."""
     first, rest = 0, b""
-    for data in _read_bytes(path):
-        if b"\0" in data:
-            raise InputError(f"{path.name} is not a text file. Is it another file of the set, or damaged?")
-        if b"\r" in data:
-            data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        whole, end, rest = (rest + data).rpartition(b"\n")
-        if len(rest) > MAX_LINE_BYTES:
-            raise InputError(f"{path.name} has a line of over {MAX_LINE_BYTES >> 20} MB. Is it the right file?")
-        if whole := (whole + end).lstrip():
-            lines = _without_blanks(path, whole, first)
-            first += lines.count
-            yield lines
+    with open_text(path, _NOT_TEXT) as text:
+        for data in chain(iter(lambda: text.read(CHUNK_BYTES).encode(), b""), [b"\n"]):
+            if b"\0" in data:
+                raise InputError(f"{path.name} is not a text file. {_NOT_TEXT}")
+            whole, end, rest = (rest + data).rpartition(b"\n")
+            if len(rest) > limits.MAX_LINE:
+                raise InputError(f"{path.name} has a line of over {limits.MAX_LINE >> 20} MB. Is it the right file?")
+            if whole := (whole + end).removeprefix(BOM_UTF8).lstrip():
+                lines = _without_blanks(path, whole, first)
+                first += lines.count
+                yield lines
 
 
 def _without_blanks(path: Path, data: bytes, first: int) -> Lines:
@@ -101,41 +91,3 @@ def _without_blanks(path: Path, data: bytes, first: int) -> Lines:
         return Lines(path, data, first, len(ends))
     data = _BLANK_LINE.sub(b"\n", data)
     return Lines(path, data, first, data.count(b"\n"))
-
-
-def _read_bytes(path: Path) -> Iterator[bytes]:
-    with _decompressed(path) as handle:
-        data = handle.read(CHUNK_BYTES)
-        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        decoder = codecs.getincrementaldecoder("utf-16")("replace")
-        data = data.removeprefix(codecs.BOM_UTF8)
-        while data:
-            yield decoder.decode(data).encode() if wide else data
-            data = handle.read(CHUNK_BYTES)
-    yield b"\n"
-
-
-@contextmanager
-def _decompressed(path: Path) -> Iterator[Any]:
-    damage: tuple[type[Exception], ...] = (EOFError, zlib.error, gzip.BadGzipFile)
-    with readable(path), path.open("rb") as raw:
-        magic = raw.peek(4)
-        handle: Any = gzip.GzipFile(fileobj=raw) if magic.startswith(_GZIP) else raw
-        if magic.startswith(_ZSTD):
-            import zstandard
-
-            handle = zstandard.ZstdDecompressor().stream_reader(raw, read_across_frames=True)
-            damage = (zstandard.ZstdError,)
-        try:
-            yield handle
-        except damage as error:
-            raise InputError(f"{path.name} cannot be decompressed ({error}). Copy or download it again.") from None
-
-
-@contextmanager
-def readable(path: Path) -> Iterator[None]:
-    """Turns a failure to open or read `path` into a message."""
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror or error}. Check its name and permissions.") from None

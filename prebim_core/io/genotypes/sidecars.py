@@ -1,4 +1,4 @@
-"""The variants of a .bim or .pvar."""
+"""The samples of a .fam, .psam or .sample, and the variants of a .bim or .pvar."""
 
 import hashlib
 import re
@@ -13,7 +13,8 @@ import numpy as np
 
 from prebim_core.errors import InputError
 from prebim_core.io.genotypes.base import Genotypes, is_autosome, make_variants, text_array
-from prebim_core.io.genotypes.lines import Lines, decode, read_lines, split_line
+from prebim_core.io.genotypes.lines import Lines, read_lines, split_line
+from prebim_core.io.text import decode
 from prebim_core.records.fileset import Fileset
 from prebim_core.records.samples import Samples
 from prebim_core.variants import AUTOSOMES, Variants, normalize_chrom

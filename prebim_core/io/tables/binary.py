@@ -1,4 +1,4 @@
-"""The columns of a Parquet file, as text."""
+"""The cells of Parquet files and .xlsx workbooks, as text."""
 
 import warnings
 import zipfile

@@ -5,7 +5,7 @@ import gzip
 import pytest
 
 from prebim_core.errors import InputError
-from prebim_core.io.genotypes import lines as text
+from prebim_core.io import limits
 from prebim_core.io.genotypes import sidecars
 from prebim_core.io.genotypes.sidecars import VariantFile, count_plink_samples, read_oxford_samples, read_plink_samples
 from prebim_core.variants import chrom_order, normalize_chrom
@@ -59,8 +59,8 @@ def test_samples(tmp_path, name, content, expected):
         ("a.fam", "f 1 0 0 1 1\nf 1 0 0 2 1\n", 'the ID "f 1" 2 times'),
         ("a.fam", "f 1 0 0 1 1\nf Ann Lee 0 0 2 1\n", "line 2: it has 7 columns"),
         ("a.fam", "f,1,0,0,1,1\n", "line 1: it has 1 column"),
-        ("a.fam", b"\x6c\x1b\x01\x00", "not a text file"),
-        ("a.fam", gzip.compress(b"f 1 0 0 1 1\n", mtime=0)[:-9], "cannot be decompressed"),
+        ("a.fam", b"\x6c\x1b\x01\x00", "PLINK .bed file. Is it another file"),
+        ("a.fam", gzip.compress(b"f 1 0 0 1 1\n", mtime=0)[:-9], "cut short"),
         ("a.sample", "ID_1 ID_2 missing\n1 1 0\n2 2 0\n", "column types"),
     ],
 )
@@ -74,7 +74,7 @@ def test_limits(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="over 2 lines"):
         people(tmp_path, "a.psam", "#IID\na\nb\n")
     with pytest.raises(InputError, match="a line of over 16 MB"):
-        people(tmp_path, "a.fam", gzip.compress(b"a" * (text.MAX_LINE_BYTES + 1), 1))
+        people(tmp_path, "a.fam", gzip.compress(b"a" * (limits.MAX_LINE + 1), 1))
 
 
 @pytest.mark.parametrize(
