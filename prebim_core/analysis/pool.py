@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from prebim_core.analysis.align import FREQUENCY_GAP, Alignment, align, check_overlap, fingerprints, refuse_copies
-from prebim_core.analysis.tables import with_diagnostics
+from prebim_core.analysis.tables import COLUMNS, with_diagnostics
 from prebim_core.errors import InputError, first_few
 from prebim_core.estimates import Jackknife, Recipe, oriented
 from prebim_core.io.moments_file import Stored, read_stored
@@ -23,46 +23,12 @@ from prebim_core.result import Result
 from prebim_core.traits import Trait
 
 DISAGREE = 0.05
-_COLUMNS = ["cohort", "direction", "status", "beta", "se", "ci_low", "ci_high", "n"]
 
-MomentsLike = Moments | str | os.PathLike
+MomentsLike = Moments | str | os.PathLike[str]
 OneOrMore = MomentsLike | Iterable[MomentsLike] | Mapping[str, MomentsLike]
 
 SD_RATIO = 2.0  # between two cohorts, past which a trait is likely to be in different units
 _GO_ON = "--allow-different-traits (in Python, allow_different_traits=True)"
-
-
-def with_cohorts(pooled: Result, alone: dict[str, Result]) -> Result:
-    """`alone` holds the primary method's result in each cohort, by label."""
-    cohorts = pd.concat([result.estimates.assign(cohort=label)[_COLUMNS] for label, result in alone.items()])
-    rows, notes = [], []
-    for direction in pooled.settings.wanted:
-        effect = "the effect of {} on {}".format(*oriented(direction, pooled.x.name, pooled.y.name))
-        usable = cohorts[(cohorts["direction"] == direction) & (cohorts["se"] > 0) & cohorts["beta"].notna()]
-        if len(usable) < 2:
-            message = f"The cohorts' agreement on {effect} was not tested: fewer than two give a standard error alone."
-            notes.append(Note("info", "cohorts_not_compared", message))
-            continue
-        q, p = cochran_q(usable["beta"].to_numpy(float), usable["se"].to_numpy(float))
-        tests = {"cohort_q": q, "cohort_df": len(usable) - 1.0, "cohort_heterogeneity_p": p}
-        rows += [(pooled.primary, direction, name, value) for name, value in tests.items()]
-        notes.append(_verdict(effect, q, len(usable), p))
-    shown = replace(pooled, cohorts=cohorts.reset_index(drop=True), notes=(*pooled.notes, *notes))
-    return with_diagnostics(shown, rows)
-
-
-def cochran_q(beta: np.ndarray, se: np.ndarray) -> tuple[float, float]:
-    """Q = sum(((beta - mean) / se)²) about the inverse-variance mean, and its chi-square p-value (Cochran 1954)."""
-    q = float((((beta - np.average(beta, weights=se**-2.0)) / se) ** 2).sum())
-    return q, float(chdtrc(len(beta) - 1, q))
-
-
-def _verdict(effect: str, q: float, count: int, p: float) -> Note:
-    test = f"{count} cohorts, Cochran's Q = {q:.3g}, " + (f"p = {p:.2g}" if p > 1e-300 else "p < 1e-300")
-    if p >= DISAGREE:
-        return Note("info", "cohorts_agree", f"No sign of heterogeneity between cohorts in {effect} ({test}).")
-    advice = "Check that the traits have the same units and coding in each, and report each cohort's estimate."
-    return Note("warning", "cohorts_disagree", f"The cohorts disagree on {effect} ({test}).", advice)
 
 
 @dataclass(frozen=True)
@@ -110,7 +76,40 @@ class Pool:
 def pool_moments(
     cohorts: Sequence[MomentsLike], *, allow_different_traits: bool = False, same_strand: bool = False
 ) -> Moments:
-    """The moments of several cohorts together, on the SNPs that all share. Its notes count the others."""
+    """Pool several cohorts' moments, on the SNPs that all share.
+
+    The cross-products are added, which equals one analysis of the stacked cohorts, each with its own intercept and
+    covariates. SNPs are matched by ID and alleles, and the first cohort sets the effect allele.
+
+    Parameters
+    ----------
+    cohorts : sequence of Moments or of paths of moments files
+    allow_different_traits : bool, default False
+        Pool although the traits' names, transforms or units differ.
+    same_strand : bool, default False
+        Trust the allele letters of A/T and C/G SNPs, rather than their frequencies.
+
+    Returns
+    -------
+    Moments
+        Its notes count the SNPs that were left out.
+
+    Raises
+    ------
+    InputError
+        If the traits differ, a cohort is given twice, or no SNP is shared.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from prebim_core import moments_of, pool_moments
+    >>> rng = np.random.default_rng(1)
+    >>> def cohort(n):
+    ...     return moments_of(rng.binomial(2, 0.3, (n, 4)), rng.normal(size=n), rng.normal(size=n))
+    >>> pooled = pool_moments([cohort(300), cohort(500)])
+    >>> pooled.n, pooled.n_snps
+    (800, 4)
+    """
     return pool(gather(cohorts), allow_different_traits, same_strand).moments
 
 
@@ -167,7 +166,7 @@ def _same_trait(ours: Trait, theirs: Trait) -> bool:
 
 
 def _describe(trait: Trait) -> str:
-    details = [f"transform {trait.transform}", trait.unit, "two-valued" if trait.binary else ""]
+    details = [f"transform {trait.transform}", trait.unit, "binary" if trait.binary else ""]
     return f'"{trait.name}" ({", ".join(filter(None, details))})'
 
 
@@ -262,3 +261,37 @@ def _cohort_notes(parts: Sequence[Moments], labels: Sequence[str]) -> list[Note]
         for note in part.notes
     )
     return list(dict.fromkeys(notes))
+
+
+def with_cohorts(pooled: Result, alone: dict[str, Result]) -> Result:
+    """`alone` holds the primary method's result in each cohort, by label."""
+    columns = COLUMNS["cohorts"].split()
+    cohorts = pd.concat([result.estimates.assign(cohort=label)[columns] for label, result in alone.items()])
+    rows, notes = [], []
+    for direction in pooled.settings.wanted:
+        effect = "the effect of {} on {}".format(*oriented(direction, pooled.x.name, pooled.y.name))
+        usable = cohorts[(cohorts["direction"] == direction) & (cohorts["se"] > 0) & cohorts["beta"].notna()]
+        if len(usable) < 2:
+            message = f"The cohorts' agreement on {effect} was not tested: fewer than two give a standard error alone."
+            notes.append(Note("info", "cohorts_not_compared", message))
+            continue
+        q, p = cochran_q(usable["beta"].to_numpy(float), usable["se"].to_numpy(float))
+        tests = {"cohort_q": q, "cohort_df": len(usable) - 1.0, "cohort_heterogeneity_p": p}
+        rows += [(pooled.primary, direction, name, value) for name, value in tests.items()]
+        notes.append(_verdict(effect, q, len(usable), p))
+    shown = replace(pooled, cohorts=cohorts.reset_index(drop=True), notes=(*pooled.notes, *notes))
+    return with_diagnostics(shown, rows)
+
+
+def cochran_q(beta: np.ndarray, se: np.ndarray) -> tuple[float, float]:
+    """Q = sum(((beta - mean) / se)²) about the inverse-variance mean, and its chi-square p-value (Cochran 1954)."""
+    q = float((((beta - np.average(beta, weights=se**-2.0)) / se) ** 2).sum())
+    return q, float(chdtrc(len(beta) - 1, q))
+
+
+def _verdict(effect: str, q: float, count: int, p: float) -> Note:
+    test = f"{count} cohorts, Cochran's Q = {q:.3g}, " + (f"p = {p:.2g}" if p > 1e-300 else "p < 1e-300")
+    if p >= DISAGREE:
+        return Note("info", "cohorts_agree", f"No sign of heterogeneity between cohorts in {effect} ({test}).")
+    advice = "Check that the traits have the same units and coding in each, and report each cohort's estimate."
+    return Note("warning", "cohorts_disagree", f"The cohorts disagree on {effect} ({test}).", advice)

@@ -1,4 +1,4 @@
-"""From one or more cohorts' moments to a result."""
+"""Refitting stored moments, of one cohort or of a pool, and storing what a refit needs."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -11,11 +11,7 @@ from prebim_core.analysis.pool import Cohort, pool, with_cohorts
 from prebim_core.analysis.tables import estimates_table, with_diagnostics, with_dropped
 from prebim_core.diagnostics.resampling import widened
 from prebim_core.estimates import Fit, Jackknife, Recipe, Settings
-from prebim_core.io.moments_file import (
-    SAMPLES_PER_SNP,
-    shareable,
-    write_stored,
-)
+from prebim_core.io.moments_file import SAMPLES_PER_SNP, shareable, write_stored
 from prebim_core.io.snp_lists.selection import Selection
 from prebim_core.methods.registry import METHODS
 from prebim_core.moments import Moments
@@ -72,7 +68,6 @@ def write_shareable(
     fits: Mapping[str, Fit] | None = None,
 ) -> None:
     """An analysis's moments.npz. Passing its `fits` saves repeating them."""
-
     shared, jackknives = shareable(moments), tuple[Jackknife, ...]()
     if shared.folds is None and moments.folds is not None:
         jackknives = jackknives_of(moments, fits or analyse(moments, methods, settings, diagnostics=False).fits)

@@ -1,4 +1,4 @@
-"""The tables of a `Result`, and writing them."""
+"""Lays the estimates and diagnostics out as the tables of a `Result`, and writes those."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -7,8 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from prebim_core.estimates import DIRECTIONS, Estimate, Fit, oriented
+from prebim_core.diagnostics.run import Findings
+from prebim_core.estimates import DIRECTIONS, Estimate, Fit, Settings, oriented
+from prebim_core.methods.iv import marginal_effects
 from prebim_core.methods.registry import METHODS
+from prebim_core.methods.usable import Usable
+from prebim_core.moments import Moments
+from prebim_core.notes import Note
 from prebim_core.records.instruments import Dropped
 from prebim_core.records.result_files import RESULT_FILES, RESULT_TABLES
 from prebim_core.result import Result
@@ -31,6 +36,40 @@ _TEXT = "analysis method direction exposure outcome status reason name snp unit 
 _TYPES: dict[str, type] = dict.fromkeys(_TEXT.split(), object) | dict.fromkeys(
     ("n", "n_snps", "max_set_size"), np.int64
 )
+
+
+def result_of(name: str, settings: Settings, data: Moments | Summaries, usable: Usable, findings: Findings) -> Result:
+    """`findings` concern the usable SNPs of `data`; the result numbers the SNPs as `data` does."""
+    moments = data if isinstance(data, Moments) else None
+    effects = marginal_effects(data) if isinstance(data, Moments) else data
+    n, snps = moments.n if moments else None, data.variants.snp
+    fits = {method: usable.restore(fit) for method, fit in findings.fits.items()}
+    notes = [*(moments.notes if moments else ()), *findings.notes]
+    if usable.reasons:
+        message = f"{len(usable.reasons):,} of {len(snps):,} SNPs were set aside as constant, incomplete or redundant."
+        notes.append(Note("info", "snps_set_aside", message))
+    values = ((*key, *item) for key, by_name in findings.values.items() for item in by_name.items())
+    snp_columns = {column: usable.expand(cells) for column, cells in findings.snp_columns.items()}
+    return Result(
+        name,
+        data.x,
+        data.y,
+        n,
+        settings,
+        estimates=estimates_table(name, fits, (data.x.name, data.y.name), n),
+        snps=snp_table(effects, moments.eaf if moments else None, fits, snp_columns),
+        diagnostics=table("diagnostics", values),
+        per_snp=table("per_snp", findings.per_snp),
+        leave_out=table("leave_out", findings.leave_out),
+        sensitivity=table("sensitivity", findings.sensitivity),
+        lines=lines_table(next(iter(fits.values())), snps),
+        cohorts=table("cohorts"),
+        dropped=table("dropped", ((snps[j], reason) for j, reason in usable.reasons.items())),
+        fits=fits,
+        notes=tuple(dict.fromkeys(notes)),
+        covariates=moments.covariates if moments else (),
+        selected_in_sample=bool(moments and moments.selected_in_sample),
+    )
 
 
 def write_result(result: Result, folder: Path) -> None:

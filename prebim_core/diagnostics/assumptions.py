@@ -1,4 +1,4 @@
-"""How near the data come to breaking each of the three assumptions that identify the two effects."""
+"""How near the data come to breaking each of the three identifying assumptions of Xie et al. (2024)."""
 
 from math import sqrt
 
@@ -28,13 +28,13 @@ def no_invalid_line(every: SnpEffects, fit: Fit, direction: Direction) -> dict[s
     have no effect, so that SNPs which act on the outcome alone don't count either.
     """
     own = fit.estimates[direction]
-    counted = every.misfit(own.beta) > WEAK_F
+    counted = every.q_terms(own.beta) > WEAK_F
     reverse = [other.beta for each, other in fit.estimates.items() if each != direction and other.snps]
-    counted &= (every.misfit(1 / reverse[0]) if reverse and reverse[0] else every.strength) > WEAK_F
+    counted &= (every.q_terms(1 / reverse[0]) if reverse and reverse[0] else every.strength) > WEAK_F
     counted[[j for estimate in fit.estimates.values() for j in estimate.snps]] = False
     unused = every.take(np.flatnonzero(counted))
     ratios = unused.outcome[unused.exposure != 0] / unused.exposure[unused.exposure != 0]
-    agreeing = max((np.count_nonzero(unused.misfit(ratio) < ON_LINE) for ratio in ratios), default=0)
+    agreeing = max((np.count_nonzero(unused.q_terms(ratio) < ON_LINE) for ratio in ratios), default=0)
     return {"assumption_2_ratio": agreeing / len(own.snps) if agreeing > 1 else 0.0}
 
 
@@ -45,7 +45,7 @@ def smaller_than_outcome(beta: float, se: float, sd_ratio: float) -> dict[str, f
 
 
 def suspects_shared_factor(data: Moments | Summaries, fit: Fit, direction: Direction | None = None) -> bool:
-    """Whether this direction, or by default either, has an implausibly large effect or a further line beside it."""
+    """Whether this direction, or by default either, has an implausibly large effect or an additional SNP cluster."""
     return any(
         bool(fit.further_lines) or abs(estimate.beta * sd_ratio(data, each)) > LARGE_EFFECT
         for each in ([direction] if direction else DIRECTIONS)
@@ -54,7 +54,7 @@ def suspects_shared_factor(data: Moments | Summaries, fit: Fit, direction: Direc
 
 
 def sd_ratio(data: Moments | Summaries, direction: Direction, adjusted: bool = False) -> float:
-    """What turns an effect into SD per SD. A two-valued trait counts in SDs of its liability.
+    """What turns an effect into SD per SD. A binary trait counts in SDs of its liability.
 
     The SDs are the traits' own where both are known; else, or if `adjusted`, those that the covariates leave.
     """

@@ -1,4 +1,4 @@
-"""What each instrument says alone, and what the others say without it."""
+"""Each instrument's Wald ratio and outlier test, and the leave-one-out estimates."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -16,6 +16,8 @@ MEDIAN_DRAWS = 500
 
 @dataclass(frozen=True)
 class SnpEffects:
+    """Each SNP's effect γ on the exposure and Γ on the outcome, with standard errors s_γ and s_Γ."""
+
     exposure: np.ndarray
     outcome: np.ndarray
     exposure_se: np.ndarray
@@ -44,16 +46,16 @@ class SnpEffects:
 
     @property
     def strength(self) -> np.ndarray:
-        """Each SNP's F statistic for the exposure."""
+        """Each SNP's F statistic for the exposure, (γ / s_γ)²."""
         return (self.exposure / self.exposure_se) ** 2
 
     def direct_variance(self, beta: np.ndarray | float) -> np.ndarray:
-        """The variance of each SNP's direct effect, `outcome - beta * exposure`."""
+        """Var(Γ - βγ) = s_Γ² - 2βρ s_γ s_Γ + β² s_γ², of each SNP's direct effect; ρ is `correlation`."""
         shift = beta * self.exposure_se
         return (self.outcome_se - self.correlation * shift) ** 2 + (1 - self.correlation**2) * shift**2
 
-    def misfit(self, beta: np.ndarray | float) -> np.ndarray:
-        """Each SNP's chi-square, with one degree of freedom, against the line of slope beta."""
+    def q_terms(self, beta: np.ndarray | float) -> np.ndarray:
+        """Each SNP's term of Cochran's Q at the effect β: (Γ - βγ)² / Var(Γ - βγ), which is χ² with 1 df."""
         return (self.outcome - beta * self.exposure) ** 2 / self.direct_variance(beta)
 
 
@@ -94,8 +96,8 @@ class Influence(ABC):
     def __init__(self, effects: SnpEffects) -> None:
         self.effects = effects
 
-    def alone(self) -> np.ndarray:
-        """Each SNP's ratio of effects, with the delta method's standard error."""
+    def wald_ratios(self) -> np.ndarray:
+        """Each SNP's ratio b = Γ / γ, with the delta method's standard error sqrt(Var(Γ - bγ)) / |γ|."""
         exposure = np.where(self.effects.exposure != 0, self.effects.exposure, np.nan)
         ratio = self.effects.outcome / exposure
         return np.array([ratio, np.sqrt(self.effects.direct_variance(ratio)) / np.abs(exposure)])
@@ -138,14 +140,20 @@ class TslsInfluence(Influence):
         return np.array([beta, np.sqrt(variance / explained[:, 0, 0])])
 
     def heterogeneity_p(self) -> np.ndarray:
-        """The t test of the SNP as a covariate, whose square is the fall in e'Pe over the residual variance."""
+        """The t test of the SNP as a covariate: t² is the fall in e'Pe over the residual variance.
+
+        e is the TSLS residual, and P the projection on the instruments.
+        """
         beta, variance, explained = self._refit(self.each())
         fall = residual_square(self.form.explained, self.form.tsls()[0]) - residual_square(explained, beta)
         return special.fdtrc(1, self.form.tsls_dof - 1, np.maximum(fall, 0) / variance)
 
 
 class WeightedInfluence(Influence):
-    """For independent SNPs' summary statistics: inverse-variance weighting, with the variances at a given effect."""
+    """Inverse-variance weighting of independent SNPs: Σ wγΓ / Σ wγ², with the standard error (Σ wγ²)^(-1/2).
+
+    The weights w = 1 / Var(Γ - βγ) are taken at a given effect β.
+    """
 
     def __init__(self, effects: SnpEffects, beta: float) -> None:
         super().__init__(effects)
@@ -159,6 +167,7 @@ class WeightedInfluence(Influence):
         return np.array([product / weight, weight**-0.5])
 
     def heterogeneity_p(self) -> np.ndarray:
+        """(Γ - bγ)² / (1 / w + γ² Var(b)) against χ² with 1 df, where b is the estimate from the other SNPs."""
         beta, se = self.without(self.each())
         exposure, outcome = self.effects.exposure, self.effects.outcome
         return special.chdtrc(1, (outcome - beta * exposure) ** 2 / (self.variance + (se * exposure) ** 2))

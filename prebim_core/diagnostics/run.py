@@ -1,7 +1,7 @@
-"""Runs the diagnostics on each method's instruments, and gathers their rows."""
+"""Runs the diagnostics on finished fits, and gathers their rows and notes."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import special
@@ -9,6 +9,7 @@ from scipy import special
 from prebim_core.diagnostics import assumptions, iv_tests, resampling
 from prebim_core.diagnostics.assumptions import sd_ratio, suspects_shared_factor
 from prebim_core.diagnostics.influence import Influence, SnpEffects, TslsInfluence, WeightedInfluence, weighted_median
+from prebim_core.diagnostics.warnings import cautions
 from prebim_core.estimates import Direction, Estimate, Fit, Settings
 from prebim_core.methods import prebim
 from prebim_core.methods.base import NoAnswer
@@ -20,13 +21,26 @@ from prebim_core.summaries import Summaries
 from prebim_core.variants import Variants
 
 Values = dict[str, float]
+NO_FOLDS = Note(
+    "info",
+    "no_folds",
+    "These moments have no folds, which the jackknife, the stability of the SNPs' roles and sisvive need. "
+    "The intervals were not checked against skewed traits or unequal variances, and none was widened.",
+)
+ONLY_SUMMARIES = Note(
+    "info",
+    "summary_diagnostics",
+    "Summary statistics do not give the partial R², the pseudo-residual, Sargan and Wu-Hausman tests, LIML, "
+    "the Anderson-Rubin set, the jackknife or the stability of the SNPs' roles.",
+)
 
 
 @dataclass(frozen=True)
 class Findings:
-    """Rows of the tables of the same names in `Result`. SNPs are those that the estimators were given."""
+    """What goes into the fields of the same names in `Result`. SNPs are those that the estimators were given."""
 
-    values: dict[tuple[str, Direction], Values]  # by method and direction
+    fits: dict[str, Fit]  # with their final intervals
+    values: dict[tuple[str, Direction], Values] = field(default_factory=dict)  # by method and direction
     per_snp: list[tuple] = field(default_factory=list)
     leave_out: list[tuple] = field(default_factory=list)
     sensitivity: list[tuple] = field(default_factory=list)
@@ -34,9 +48,36 @@ class Findings:
     notes: list[Note] = field(default_factory=list)
 
 
-def basic_findings(data: Moments | Summaries, fits: dict[str, Fit], settings: Settings) -> Findings:
-    """The quick ones, on which the warnings rest."""
-    findings = Findings({})
+def diagnose(
+    data: Moments | Summaries, fits: dict[str, Fit], settings: Settings, seed: int, thorough: bool = True
+) -> Findings:
+    """The first fit is the primary one. Without `thorough`, only what the intervals and warnings rest on is run."""
+    if isinstance(data, Moments):
+        fits = {name: _jackknifed(data, name, fit, settings, k == 0) for k, (name, fit) in enumerate(fits.items())}
+    findings = Findings(fits)
+    _test_instruments(findings, data, settings)
+    if thorough:
+        _examine_primary(findings, data, settings, seed)
+    lacking = [ONLY_SUMMARIES] if isinstance(data, Summaries) else [NO_FOLDS] if data.folds is None else []
+    of_methods = [note for fit in fits.values() for note in fit.notes]
+    return replace(findings, notes=[*cautions(data, fits, findings.values), *lacking, *of_methods, *findings.notes])
+
+
+def _jackknifed(moments: Moments, method: str, fit: Fit, settings: Settings, primary: bool) -> Fit:
+    """The primary method's error is compared with the jackknife's even if its interval is to stay as published."""
+    about = METHODS[method]
+    if not (primary or about.widens):
+        return fit
+    estimates = {}
+    for direction, estimate in fit.estimates.items():
+        estimate = resampling.with_jackknife(moments, estimate, direction, about.adjusts)
+        estimates[direction] = resampling.widened(moments, estimate, settings.level) if about.widens else estimate
+    return replace(fit, estimates=estimates)
+
+
+def _test_instruments(findings: Findings, data: Moments | Summaries, settings: Settings) -> None:
+    """The strength and agreement of every method's instruments."""
+    fits = findings.fits
     for method, fit in fits.items():
         for direction, estimate in fit.estimates.items():
             values = findings.values[method, direction] = {}
@@ -56,13 +97,11 @@ def basic_findings(data: Moments | Summaries, fits: dict[str, Fit], settings: Se
     unchecked = any(estimate.snps and "jackknife_se" not in estimate.details for estimate in fit.estimates.values())
     if unchecked and isinstance(data, Moments) and data.folds is not None:
         findings.notes.append(_skipped("The jackknife", "Without one of the folds the regression cannot be fitted."))
-    return findings
 
 
-def add_primary_findings(
-    findings: Findings, data: Moments | Summaries, fits: dict[str, Fit], settings: Settings, seed: int
-) -> None:
-    """The closer look that only the primary method gets."""
+def _examine_primary(findings: Findings, data: Moments | Summaries, settings: Settings, seed: int) -> None:
+    """The primary method's instruments one by one, and its refits to other settings and half-samples."""
+    fits = findings.fits
     method, fit = next(iter(fits.items()))
     for direction, estimate in fit.estimates.items():
         # A set that cannot be tested already has its note.
@@ -116,7 +155,7 @@ def _set_values(
         raise NoAnswer("The chosen SNPs are not associated with the exposure.")
     values = {"f_statistic": effects.strength.mean(), "ivw": beta, "ivw_se": se}
     if restrictions := len(effects) - 1:
-        q = effects.misfit(beta).sum()
+        q = effects.q_terms(beta).sum()
         values |= {"heterogeneity": q / restrictions, "heterogeneity_p": special.chdtrc(restrictions, q)}
     return values
 
@@ -147,7 +186,7 @@ def _add_snp_rows(
     outlying = influence.heterogeneity_p()
     if np.isfinite(outlying).any():
         worst["outlier_p"] = min(np.nanmin(outlying) * len(snps), 1)
-    columns = (variants.snp, *influence.alone(), outlying, tested)
+    columns = (variants.snp, *influence.wald_ratios(), outlying, tested)
     (beta,), (se,) = influence.without([np.arange(0)])
     findings.per_snp.extend((direction, *row) for row in zip(*columns, strict=True))
     for unit, labels, groups in (("snp", variants.snp, influence.each()), ("chromosome", *_chromosomes(variants))):

@@ -36,7 +36,7 @@ def cautions(
         )
         for each, e in fit.estimates.items()
     ]
-    yield from _rival_lines(fit, effects)
+    yield from _competing_clusters(fit, effects)
     effects = [effect for effect in effects if effect.estimate.snps]
     yield from _shared_factor(fit, effects)
     for effect in effects:
@@ -50,18 +50,18 @@ def cautions(
         yield _selected_in_sample(primary)
 
 
-def _rival_lines(fit: Fit, effects: list[_Effect]) -> Iterator[Note]:
+def _competing_clusters(fit: Fit, effects: list[_Effect]) -> Iterator[Note]:
     for effect in effects:
-        rivals = [line for line in fit.further_lines if effect.direction in line.rival_of]
-        if rivals:
-            slope = rivals[0].slope
+        competing = [line for line in fit.further_lines if effect.direction in line.rival_of]
+        if competing:
+            slope = competing[0].slope
             size = slope if effect.direction == "x_to_y" or not slope else 1 / slope
             yield Note(
                 "warning",
                 "rival_line",
-                f"Another line of {len(rivals[0].snps):,} SNPs is as plausible for {effect.label}, and would make it "
-                f"{size:.3g}. The data cannot say which line is the causal one.",
-                "Report both values, or look up each line's SNPs and exclude those that act through another trait.",
+                f"A competing cluster of {len(competing[0].snps):,} SNPs is as plausible for {effect.label}, and would "
+                f"make it {size:.3g}. The data cannot say which cluster is the causal one.",
+                "Report both values, or look up each cluster's SNPs and exclude those that act through another trait.",
             )
 
 
@@ -75,7 +75,7 @@ def _shared_factor(fit: Fit, effects: list[_Effect]) -> Iterator[Note]:
         signs[-1] += f", where causal effects are seldom larger than {LARGE_EFFECT}"
     if fit.further_lines and effects:
         count = len(fit.further_lines)
-        signs.append(f"the SNPs form {'a further line' if count == 1 else f'{count} further lines'}")
+        signs.append(f"the SNPs form {'an additional cluster' if count == 1 else f'{count} additional clusters'}")
     if signs:
         yield Note(
             "warning",
@@ -104,8 +104,8 @@ def _heterogeneity(effect: _Effect) -> Iterator[Note]:
         yield Note(
             "warning",
             "heterogeneity",
-            f"The instruments for {effect.label} scatter {effect.values['heterogeneity']:.1f} times as much as "
-            "chance would have them, so some act on the outcome by other paths.",
+            f"The instruments for {effect.label} are heterogeneous (Cochran's Q / df "
+            f"{effect.values['heterogeneity']:.1f}), so some act on the outcome by other paths.",
             "Check that no single SNP or chromosome drives the estimate, and compare it with the weighted median.",
         )
 
@@ -175,7 +175,7 @@ def _binary_traits(data: Moments | Summaries) -> Iterator[Note]:
             yield Note(
                 "warning",
                 "binary_trait",
-                f"{trait.name} has two values. An effect on it is {scale}. An effect of it is a test of liability: "
+                f"{trait.name} is binary. An effect on it is {scale}. An effect of it is a test of liability: "
                 "its size is not the effect of having the condition.",
                 f"Where {trait.name} is the exposure, report the sign and the p-value, not the size.",
             )

@@ -133,15 +133,63 @@ class Stored:
     jackknives: tuple[Jackknife, ...] = ()
 
 
-def save_moments(moments: Moments, path: str | os.PathLike, *, keep_folds: bool = False) -> None:
-    """Write a moments file. Folds too small to share are left out, unless `keep_folds` is set."""
+def save_moments(moments: Moments, path: str | os.PathLike[str], *, keep_folds: bool = False) -> None:
+    """Write moments to a file that holds aggregates only, to refit or pool elsewhere.
+
+    Parameters
+    ----------
+    moments : Moments
+    path : str or path-like
+        The file, by custom named ``*.npz``. It is replaced if it exists.
+    keep_folds : bool, default False
+        Also write folds with under ten samples per SNP, which come close to individuals' data.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from pathlib import Path
+    >>> from prebim_core import Moments, save_moments
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save_moments(Moments([[50, 10, 5], [10, 100, 30], [5, 30, 100]], n=101), Path(folder, "moments.npz"))
+    ...     [path.name for path in Path(folder).iterdir()]
+    ['moments.npz']
+    """
     if not isinstance(moments, Moments):
         raise InputError(f"save_moments takes Moments and then a path; it was given a {type(moments).__name__} first.")
     write_stored(Path(path), moments if keep_folds else shareable(moments))
 
 
-def load_moments(path: str | os.PathLike) -> Moments:
-    """Read a moments file. A newer, damaged or foreign one raises InputError."""
+def load_moments(path: str | os.PathLike[str]) -> Moments:
+    """Read a moments file of this release or of an earlier one.
+
+    Parameters
+    ----------
+    path : str or path-like
+        An analysis's ``moments.npz``, or a file that `save_moments` wrote.
+
+    Returns
+    -------
+    Moments
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, is of a newer format, or is not a moments file.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from prebim_core import Moments, load_moments, save_moments
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save_moments(Moments([[50, 10, 5], [10, 100, 30], [5, 30, 100]], n=101), f"{folder}/moments.npz")
+    ...     moments = load_moments(f"{folder}/moments.npz")
+    >>> moments.n, moments.n_snps
+    (101, 1)
+    """
     return read_stored(Path(path)).moments
 
 

@@ -1,4 +1,7 @@
-"""Least squares and two-stage least squares (TSLS) from cross-products."""
+"""Least squares and two-stage least squares (TSLS) from cross-products.
+
+D is the exposure, Y the outcome, Z the k instruments, P the projection on Z and M = I - P, all after the covariates.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -42,7 +45,7 @@ def residual_square(products: np.ndarray, beta: np.ndarray | float) -> np.ndarra
 def interval_estimate(
     status: Status, beta: float, se: float, level: float, dof: float | None = None, snps: Rows = ()
 ) -> Estimate:
-    """With the interval and p-value of Student's t, or of the normal distribution if `dof` is None."""
+    """beta ± q se and the two-sided p-value, from Student's t, or from the normal distribution if `dof` is None."""
     if not (np.isfinite(beta) and 0 < se < np.inf):
         raise NoAnswer("The estimate has no finite, positive standard error.")
     tail, t = (1 - level) / 2, -abs(beta) / se
@@ -86,6 +89,7 @@ class ReducedForm:
 
     @property
     def f_statistic(self) -> float:
+        """The first-stage F: (D'PD / k) / (D'MD / dof)."""
         return float(self.explained[0, 0] / len(self) / (self.residual[0, 0] / self.dof))
 
     @property
@@ -136,7 +140,10 @@ def instrument_form(moments: Moments, snps: Rows, direction: Direction, adjusts:
 
 
 def regress(products: np.ndarray, dof: int) -> ReducedForm:
-    """The last two columns on the others. `dof` is the sample size less the intercept and covariates."""
+    """The last two columns W on the others Z: the effects are (Z'Z)⁻¹Z'W.
+
+    `dof` is the sample size less the intercept and covariates.
+    """
     k = len(products) - 2
     if dof - k < MIN_RESIDUAL_DOF:
         raise NoAnswer(f"Too few samples to regress the traits on {k:,} SNPs together.")
@@ -163,7 +170,10 @@ def traits_collinear(products: np.ndarray) -> bool:
 
 
 def marginal_effects(moments: Moments) -> Summaries:
-    """Each trait on each SNP alone, as a GWAS gives them; NaN for a SNP that does not vary."""
+    """Each trait t on each SNP g alone, as a GWAS gives them; NaN for a SNP that does not vary.
+
+    b = g't / g'g, with the variance (t't - b² g'g) / (ν g'g), where ν is the residual degrees of freedom.
+    """
     products, m = moments.cross_products, moments.n_snps
     squares = np.where(varying_snps(moments), np.diag(products)[:m], np.nan)[:, None]
     beta = products[:m, m:] / squares
@@ -194,7 +204,7 @@ def facing(products: np.ndarray, direction: Direction) -> np.ndarray:
 
 
 def liability_factor(trait: Trait) -> float:
-    """The change in a trait, in its own SDs, that one SD of its liability makes: 1 unless it is two-valued.
+    """The change in a trait, in its own SDs, that one SD of its liability makes: 1 unless it is binary.
 
     At prevalence K it is the normal density at the threshold over sqrt(K (1 - K)) (Dempster and Lerner 1950).
     """

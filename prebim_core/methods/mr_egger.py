@@ -20,7 +20,11 @@ def estimate_summaries(summaries: Summaries, settings: Settings) -> Fit:
 
 
 def _egger(summaries: Summaries, direction: Direction, level: float) -> Estimate:
-    """Outcome effects on exposure effects, with an intercept and weights 1 / se², alleles raising the exposure."""
+    """The weighted regression Γ = a + βγ of the SNPs' effects on the outcome on their effects on the exposure.
+
+    Alleles are turned so that γ > 0, and the weights are 1 / Var(Γ). The intercept a is the directional pleiotropy.
+    Variances are multiplied by the residual mean square where that is above 1; tests use t with m - 2 df for m SNPs.
+    """
     exposure, outcome = oriented(direction, summaries.beta_x, summaries.beta_y)
     _, outcome_se = oriented(direction, summaries.se_x, summaries.se_y)
     m = len(exposure)
@@ -30,15 +34,15 @@ def _egger(summaries: Summaries, direction: Direction, level: float) -> Estimate
     exposure, outcome = np.abs(exposure), np.where(exposure < 0, -outcome, outcome)
     weights = outcome_se**-2.0
     centre = np.average(exposure, weights=weights)
-    spread = weights @ (exposure - centre) ** 2
-    if spread <= COLLINEAR * (weights @ exposure**2):
+    sum_of_squares = weights @ (exposure - centre) ** 2
+    if sum_of_squares <= COLLINEAR * (weights @ exposure**2):
         raise NoAnswer("All SNPs have the same effect on the exposure, so the slope cannot be told from the intercept.")
-    slope = weights @ ((exposure - centre) * outcome) / spread
+    slope = weights @ ((exposure - centre) * outcome) / sum_of_squares
     intercept = np.average(outcome, weights=weights) - slope * centre
     dispersion = max(weights @ (outcome - intercept - slope * exposure) ** 2 / (m - 2), 1)
-    intercept_se = np.sqrt(dispersion * (1 / weights.sum() + centre**2 / spread))
+    intercept_se = np.sqrt(dispersion * (1 / weights.sum() + centre**2 / sum_of_squares))
     pleiotropy = interval_estimate("estimated", intercept, intercept_se, level, m - 2)
     return replace(
-        interval_estimate("estimated", slope, np.sqrt(dispersion / spread), level, m - 2, range(m)),
+        interval_estimate("estimated", slope, np.sqrt(dispersion / sum_of_squares), level, m - 2, range(m)),
         details={"intercept": pleiotropy.beta, "intercept_se": pleiotropy.se, "intercept_p": pleiotropy.p},
     )

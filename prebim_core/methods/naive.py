@@ -1,4 +1,4 @@
-"""The observational estimate: least squares of the outcome on the exposure and the covariates."""
+"""The observational estimate D'Y / D'D: least squares of the outcome Y on the exposure D, after the covariates."""
 
 from prebim_core.estimates import Direction, Estimate, Fit, Settings
 from prebim_core.methods.base import NoAnswer, each_direction

@@ -1,11 +1,11 @@
-"""PReBiM as published: find up to two sets that pass the pseudo-residual test, then orient them.
+"""PReBiM as published (Xie et al. 2024): find up to two sets that pass the pseudo-residual test, then orient them.
 
-docs/method.md lists the steps, and how we settle the points that the paper leaves open.
+The pseudo-residual of a set S of SNPs is PR(S) = Y - X TSLS(S). S passes the pseudo-residual correlation test (PCT)
+if no member j is significantly correlated with PR(S without j). docs/method.md lists the steps, and how we settle
+the points that the paper leaves open.
 
-The pseudo-residual PR(S) = Y - X TSLS(S) and its correlation test (PCT), from the correlations of [G, X, Y].
-
-TSLS(S) = Q_xy / Q_xx, where Q = r' R⁻¹ r for the correlations R among the SNPs of S and r with the traits.
-Leaving out member j takes w_j w_j' / (R⁻¹)_jj from Q, with w = R⁻¹ r.
+All is computed from the correlations of [G, X, Y]. TSLS(S) = Q_xy / Q_xx, where Q = r' R⁻¹ r for the correlations R
+among the SNPs of S and r with the traits. Leaving out member j takes w_j w_j' / (R⁻¹)_jj from Q, with w = R⁻¹ r.
 """
 
 from collections.abc import Iterator
@@ -38,16 +38,20 @@ def fisher_dof(moments: Moments) -> int:
 
 
 def critical_correlation(alpha: float, dof: int) -> float:
+    """The largest |r| that Fisher's z test accepts: tanh(Φ⁻¹(1 - alpha / 2) / sqrt(dof))."""
     return float(np.tanh(-special.ndtri(alpha / 2) / np.sqrt(dof)))
 
 
 def p_values(correlation: np.ndarray, dof: int) -> np.ndarray:
-    """Fisher's z test, two-sided."""
+    """Fisher's z test of a correlation r, two-sided: 2 Φ(-atanh|r| sqrt(dof))."""
     return 2 * special.ndtr(-np.arctanh(np.minimum(np.abs(correlation), 1 - 1e-16)) * np.sqrt(dof))
 
 
 def correlation_with(q_xx: np.ndarray, q_xy: np.ndarray, r_x: np.ndarray, r_y: np.ndarray, r_xy: float) -> np.ndarray:
-    """corr(PR, G) for SNPs with correlations r_x and r_y. Where PR is undefined it is 1, which fails any test."""
+    """corr(PR, G) = (r_y - b r_x) / sqrt(1 - 2b r_xy + b²), with b = Q_xy / Q_xx.
+
+    r_x and r_y are the SNPs' correlations with the traits. Where PR is undefined it is 1, which fails any test.
+    """
     covariance = q_xx * r_y - q_xy * r_x
     sd = np.sqrt((q_xx - r_xy * q_xy) ** 2 + max(1 - r_xy**2, 0) * q_xy**2)
     return np.divide(covariance, sd, out=np.ones_like(covariance), where=sd > 0)
@@ -214,7 +218,7 @@ def _grow(correlation: np.ndarray, seed: tuple[int, int], pool: np.ndarray, crit
 
 
 def _points_forward(moments: Moments, correlation: np.ndarray) -> np.ndarray:
-    """The paper's rule for each SNP: X to Y if |corr(G, Y) / corr(G, X)| < 1, with a two-valued trait's liability."""
+    """The paper's rule for each SNP: X to Y if |corr(G, Y) / corr(G, X)| < 1, with a binary trait's liability."""
     on_x, on_y = np.abs(correlation[-2:, :-2])
     return on_y / liability_factor(moments.y) < on_x / liability_factor(moments.x)
 

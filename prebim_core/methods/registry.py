@@ -62,7 +62,7 @@ def checked_names(methods: Sequence[str]) -> list[str]:
 
 
 def get_method(name: str) -> Callable[[Moments, Settings], Fit]:
-    """The bare estimator. `analysis.analyse` also sets aside constant and repeated SNPs before it calls one."""
+    """The bare estimator. `analysis.fit.analyse` also sets aside constant and repeated SNPs before it calls one."""
     return import_module(describe(name).module).estimate
 
 

@@ -1,9 +1,8 @@
 """sisVIVE (Kang, Zhang, Cai and Small 2016): a lasso on the SNPs' direct effects a, tuned by cross-validation.
 
-With D̂ = P_Z D, Z̃ = (I - P_D̂) Z and Ỹ = (I - P_D̂) P_Z Y, it minimises |Ỹ - Z̃a|² / 2 + λ Σ |Z̃_j| |a_j|, and
-beta = D̂'(Y - Za) / |D̂|². The SNPs with a_j = 0 are its instruments. It has no standard error.
-
-Exact lasso paths by least-angle regression (Efron, Hastie, Johnstone and Tibshirani 2004), many at once.
+Z holds the SNPs, D is the exposure, Y the outcome, and P_A the projection on A. With D̂ = P_Z D, Z̃ = (I - P_D̂) Z and
+Ỹ = (I - P_D̂) P_Z Y, it minimises |Ỹ - Z̃a|² / 2 + λ Σ |Z̃_j| |a_j|, and beta = D̂'(Y - Za) / |D̂|². The SNPs with
+a_j = 0 are its instruments. It has no standard error.
 """
 
 from dataclasses import dataclass
@@ -41,8 +40,9 @@ class Path:
 
 
 def lasso_paths(gram: np.ndarray, correlation: np.ndarray) -> list[Path]:
-    """For a stack of Gram matrices G with unit diagonals, which may be singular, and their vectors c.
+    """Exact lasso paths by least-angle regression (Efron, Hastie, Johnstone and Tibshirani 2004), many at once.
 
+    Takes a stack of Gram matrices G with unit diagonals, which may be singular, and their vectors c.
     G is kept swept on the active columns, so that one product with their signs gives both how fast the active
     coefficients move (negated) and how fast the other columns' correlations with the residual fall.
     """

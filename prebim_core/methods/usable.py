@@ -6,11 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from prebim_core.estimates import Estimate, Fit
-from prebim_core.methods.iv import MIN_RESIDUAL_DOF, correlations, degrees_of_freedom, strongest_first, varying_snps
+from prebim_core.methods.iv import (
+    MIN_RESIDUAL_DOF,
+    CachingMoments,
+    correlations,
+    degrees_of_freedom,
+    strongest_first,
+    varying_snps,
+)
 from prebim_core.moments import Moments
 from prebim_core.summaries import Summaries
 
-# Of a SNP's variance, left by the others. Well above `regression.COLLINEAR`, so that what is kept can be inverted.
+# Of a SNP's variance, left by the others. Well above `iv.COLLINEAR`, so that what is kept can be inverted.
 REDUNDANT = 1e-7
 
 
@@ -23,7 +30,7 @@ class Usable:
     def without(cls, reasons: dict[int, str], total: int) -> "Usable":
         return cls(np.setdiff1d(np.arange(total), list(reasons)), dict(sorted(reasons.items())))
 
-    def spread(self, values: np.ndarray, fill: float = np.nan) -> np.ndarray:
+    def expand(self, values: np.ndarray, fill: float = np.nan) -> np.ndarray:
         """From one value a usable SNP to one a SNP."""
         full = np.full(len(self.rows) + len(self.reasons), fill)
         full[self.rows] = values
@@ -36,7 +43,7 @@ class Usable:
             return tuple(self.rows[list(snps)].tolist())
 
         def whole(estimate: Estimate) -> Estimate:
-            membership = None if estimate.membership is None else self.spread(estimate.membership, 0.0)
+            membership = None if estimate.membership is None else self.expand(estimate.membership, 0.0)
             return replace(estimate, snps=renumber(estimate.snps), membership=membership)
 
         return replace(
@@ -46,7 +53,17 @@ class Usable:
         )
 
 
-def usable_snps(moments: Moments) -> Usable:
+def usable_part(data: Moments | Summaries) -> tuple[Moments | Summaries, Usable]:
+    """The data as the estimators get them, and which of the SNPs those hold."""
+    if isinstance(data, Moments):
+        usable = _usable_snps(data)
+        return CachingMoments.of(data.subset(usable.rows) if usable.reasons else data), usable
+    usable = _usable_summaries(data)
+    columns = {field: getattr(data, field)[usable.rows] for field in ("beta_x", "se_x", "beta_y", "se_y")}
+    return replace(data, variants=data.variants.take(usable.rows), **columns), usable
+
+
+def _usable_snps(moments: Moments) -> Usable:
     """Of SNPs that determine each other the strongest stay, and of copies the first by name."""
     names, varying = moments.variants.snp, varying_snps(moments)
     reasons = {
@@ -67,7 +84,7 @@ def usable_snps(moments: Moments) -> Usable:
     return Usable.without(reasons, moments.n_snps)
 
 
-def usable_summaries(summaries: Summaries) -> Usable:
+def _usable_summaries(summaries: Summaries) -> Usable:
     errors = np.array([summaries.se_x, summaries.se_y])
     complete = (np.isfinite([summaries.beta_x, summaries.beta_y]) & np.isfinite(errors) & (errors > 0)).all(axis=0)
     reasons = {int(j): "Lacks an effect or a positive standard error" for j in np.flatnonzero(~complete)}

@@ -1,4 +1,4 @@
-"""The tables that `result_tables.write_result` writes. The workflow reads this at start-up, so it imports nothing."""
+"""The files that `analysis.tables.write_result` writes. The workflow reads this at start-up, so it imports nothing."""
 
 # The attribute of `Result` behind each file.
 RESULT_TABLES = {

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from prebim_core.analysis.fit import analyse, analyse_summaries
+from prebim_core.analysis.fit import analyse
 from prebim_core.analysis.tables import write_result
 from prebim_core.errors import InputError
 from prebim_core.estimates import DIRECTIONS, Settings
@@ -168,19 +168,19 @@ def test_degenerate_input_gets_an_answer_or_a_reason(case, tmp_path):
     write_result(result, tmp_path)
     for primary in ("tsht", "mr-egger"):
         assert_answers_or_reasons(analyse(moments, [primary], Settings("y_to_x" if primary == "tsht" else "both")))
-    assert_answers_or_reasons(analyse_summaries(marginal_effects(moments), ALL, Settings()))
+    assert_answers_or_reasons(analyse(marginal_effects(moments), ALL, Settings()))
 
 
 def test_summaries_run_what_they_can_and_say_what_they_cannot():
     effects = marginal_effects(COHORT.moments(names=NAMES))
     effects = replace(effects, beta_y=np.append(effects.beta_y[:-1], np.nan))
-    result = analyse_summaries(effects, ALL, Settings())
+    result = analyse(effects, ALL, Settings())
     estimated = result.estimates["beta"].notna()
     assert set(result.estimates["method"][estimated]) == {"prebim-mix", "mr-egger"}
     assert result.estimates["reason"][~estimated].str.contains("summary statistics").all()
     assert result.n is None and result.estimates["n"].isna().all() and result.dropped["snp"].tolist() == ["rs11"]
     nothing = Summaries(Variants.named([]), *np.zeros((4, 0)))
-    assert_answers_or_reasons(analyse_summaries(nothing, ALL, Settings()))
+    assert_answers_or_reasons(analyse(nothing, ALL, Settings()))
 
 
 def test_notes_of_earlier_stages_come_first_and_missing_folds_are_named():

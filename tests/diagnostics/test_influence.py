@@ -5,7 +5,7 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
-from prebim_core.analysis.fit import analyse, analyse_summaries
+from prebim_core.analysis.fit import analyse
 from prebim_core.diagnostics.influence import SnpEffects, WeightedInfluence, weighted_median
 from prebim_core.estimates import DIRECTIONS, Settings
 from prebim_core.methods.iv import marginal_effects
@@ -61,7 +61,7 @@ def test_each_snps_pseudo_residual_test_equals_fishers_on_rows():
 
 def test_inverse_variance_weighting_equals_statsmodels():
     summaries = marginal_effects(MOMENTS)
-    result = analyse_summaries(summaries, ["mr-egger"], Settings("x_to_y"))
+    result = analyse(summaries, ["mr-egger"], Settings("x_to_y"))
     weights = 1 / (summaries.se_y**2 + (result.estimates["beta"][0] * summaries.se_x) ** 2)
 
     def on(rows):

@@ -34,7 +34,7 @@ def draw(rng, scenario, n=1000):
     score = genotypes.sum(axis=1) / 1.5**0.5
     error = rng.normal(size=n)
     x = score + 0.5 * error + rng.normal(size=n)
-    if scenario == "two-valued":
+    if scenario == "binary":
         x = (score + 2.45) / 4.9 + 0.2 * (error > 0)
         y = (rng.random(n) < 0.02 + 0.1 * x).astype(float)
     else:
@@ -46,9 +46,9 @@ def draw(rng, scenario, n=1000):
     return Moments(folds.sum(axis=0), n, folds=folds)
 
 
-@pytest.mark.parametrize("scenario", ["normal", "skewed", "two-valued", "mild", "strong"])
+@pytest.mark.parametrize("scenario", ["normal", "skewed", "binary", "mild", "strong"])
 def test_the_widened_interval_covers_and_is_seldom_widened_without_cause(scenario):
-    rng, truth, rows = np.random.default_rng(3), 0.1 if scenario == "two-valued" else 0.3, []
+    rng, truth, rows = np.random.default_rng(3), 0.1 if scenario == "binary" else 0.3, []
     for _ in range(400):
         moments = draw(rng, scenario)
         model = reduced_form(moments).tsls_estimate("identified", 0.95, range(3))
@@ -56,7 +56,7 @@ def test_the_widened_interval_covers_and_is_seldom_widened_without_cause(scenari
         rows.append([*(e.ci_low <= truth <= e.ci_high for e in (model, wide)), wide.se / model.se])
     model_covers, covers, factor = np.mean(rows, axis=0)
     assert 0.91 <= covers <= 0.985  # 0.935 to 0.96, within two simulation errors
-    if scenario in ("normal", "skewed", "two-valued"):
+    if scenario in ("normal", "skewed", "binary"):
         assert factor < 1.07
     if scenario == "strong":
         assert model_covers < 0.85
