@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from prebim_core.analysis.align import FREQUENCY_GAP, Alignment, align, check_overlap, fingerprints, refuse_copies
+from prebim_core.analysis.align import Alignment, align, check_overlap, fingerprints, refuse_copies
 from prebim_core.analysis.tables import COLUMNS, with_diagnostics
 from prebim_core.errors import InputError, first_few
 from prebim_core.estimates import Jackknife, Recipe, oriented
 from prebim_core.io.moments_file import Stored, read_stored
 from prebim_core.moments import Moments
 from prebim_core.notes import Note
+from prebim_core.records.alleles import FREQUENCY_GAP
 from prebim_core.records.instruments import Dropped, count_reasons
 from prebim_core.result import Result
 from prebim_core.traits import Trait
