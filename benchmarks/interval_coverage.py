@@ -24,7 +24,7 @@ SEED = 7
 ERRORS: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
     "normal": lambda error, score: error,
     "skewed": lambda error, score: (np.exp(error) - np.exp(0.5)) / 2.16,
-    "two-valued": lambda error, score: error,
+    "binary": lambda error, score: error,
     "unequal variances, mild": lambda error, score: error * np.sqrt(0.75 + 0.25 * score**2),
     "unequal variances, strong": lambda error, score: error * np.abs(score),
     "skewed and unequal": lambda error, score: (np.exp(error) - np.exp(0.5)) / 2.16 * np.exp(0.5 * score - 0.25),
@@ -44,7 +44,7 @@ def draw(rng: np.random.Generator, scenario: str) -> tuple[Moments, float]:
     x = genotypes @ on_x + error_x
     y = EFFECT * x + genotypes @ on_y + ERRORS[scenario](error_y, score / score.std())
     truth, trait = EFFECT, Trait("Y")
-    if scenario == "two-valued":
+    if scenario == "binary":
         # The truth is the risk difference: the slope of each person's risk, given their genotypes, on the score.
         threshold = -special.ndtri(PREVALENCE) * y.std()
         mean = genotypes @ (EFFECT * on_x + on_y)

@@ -8,7 +8,6 @@ import numpy as np
 from prebim_core.accuracy.scenarios import Biobank
 from prebim_core.estimates import Settings
 from prebim_core.methods import prebim
-from prebim_core.methods import prebim as pseudo_residual
 from prebim_core.methods.iv import correlations
 from prebim_core.moments import Moments
 
@@ -20,8 +19,8 @@ def rejects_valid_set(rng: np.random.Generator, size: int) -> bool:
     data = rng.standard_normal((SAMPLES, size + 2))
     data[:, -2] += 0.5 * data[:, :size].sum(axis=1) + 0.5 * data[:, -1]
     data[:, -1] += 0.3 * data[:, -2]
-    largest = pseudo_residual.largest_correlation(correlations(np.cov(data.T)), range(size))
-    return largest > pseudo_residual.critical_correlation(Settings().alpha, SAMPLES - 3)
+    largest = prebim.largest_correlation(correlations(np.cov(data.T)), range(size))
+    return largest > prebim.critical_correlation(Settings().alpha, SAMPLES - 3)
 
 
 def on_a_biobank(rng: np.random.Generator) -> tuple[bool, float]:

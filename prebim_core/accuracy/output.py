@@ -1,4 +1,4 @@
-"""From single draws to the figures of each cell, and to their means over an experiment."""
+"""The tables and plots of `prebim benchmark`."""
 
 from pathlib import Path
 from typing import Any

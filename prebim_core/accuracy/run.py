@@ -1,4 +1,4 @@
-"""The experiments by name, each a list of cells."""
+"""The experiments of `prebim benchmark` by name, and how each method is scored on their draws."""
 
 import os
 import signal
@@ -57,23 +57,23 @@ class Cell:
 def _paper(
     shapes: Iterable[tuple[int, int, int]],
     sizes: Sequence[int] = (2000, 5000, 10_000),
-    linkage: float = 0.0,
+    ld: float = 0.0,
     directions: str = "both",
 ) -> list[Cell]:
-    return [Cell(f"S({a},{b},{m}) n={n}", Paper(a, b, m, n, linkage), directions) for a, b, m in shapes for n in sizes]
+    return [Cell(f"S({a},{b},{m}) n={n}", Paper(a, b, m, n, ld), directions) for a, b, m in shapes for n in sizes]
 
 
 EXPERIMENTS = {
     "main": _paper(_BOTH_WAYS),
-    "correlated": _paper(_BOTH_WAYS, linkage=0.5),
+    "correlated": _paper(_BOTH_WAYS, ld=0.5),
     "small": _paper(_BOTH_WAYS, sizes=[200]),
     "asymmetric": _paper([(2, 3, 7), (2, 4, 8), (3, 5, 10)]),
     "all-valid": _paper([(2, 2, 4), (3, 3, 6)]),
     "one-directional": _paper(_ONE_WAY, directions="x_to_y"),
-    "one-directional-correlated": _paper(_ONE_WAY, linkage=0.5, directions="x_to_y"),
+    "one-directional-correlated": _paper(_ONE_WAY, ld=0.5, directions="x_to_y"),
     "direction-unknown": _paper(_ONE_WAY),
     "biobank": [Cell(name, scenario) for name, scenario in _BIOBANK.items()]
-    + [Cell("linked", Biobank(60, 40, 45, linkage=-0.5))],
+    + [Cell("linked", Biobank(60, 40, 45, ld=-0.5))],
     "two-sample": [Cell(name, TwoSample(scenario)) for name, scenario in _BIOBANK.items()],
     "discovery": [
         Cell("polygenic", Discovery(0)),

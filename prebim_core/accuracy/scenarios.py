@@ -1,4 +1,4 @@
-"""One simulated data set with its truth, and the pieces that the scenarios build it from."""
+"""The scenarios of `prebim benchmark`. Each draws moments or summaries whose effects and valid SNPs are known."""
 
 from dataclasses import dataclass
 from math import log, pi, sqrt
@@ -71,7 +71,7 @@ class Paper:
     backward: int
     snps: int
     n: int  # a multiple of FOLDS
-    linkage: float = 0.0  # the correlation between neighbouring valid SNPs of one direction
+    ld: float = 0.0  # the correlation between neighbouring valid SNPs of one direction
 
     def draw(self, rng: np.random.Generator) -> Draw:
         """Coefficients are drawn again until the sample meets Assumption 3."""
@@ -92,9 +92,9 @@ class Paper:
         frequencies = rng.uniform(0.1, 0.5, self.snps)
         uniform = rng.random((self.snps, 2, self.n))
         for snp in range(1, self.forward + self.backward):
-            if self.linkage and snp != self.forward:
+            if self.ld and snp != self.forward:
                 frequencies[snp] = frequencies[snp - 1]
-                uniform[snp] = np.where(rng.random((2, self.n)) < self.linkage, uniform[snp - 1], uniform[snp])
+                uniform[snp] = np.where(rng.random((2, self.n)) < self.ld, uniform[snp - 1], uniform[snp])
         return (uniform < frequencies[:, None, None]).sum(axis=1).T
 
     def _direct_effects(self, rng: np.random.Generator) -> np.ndarray:
@@ -119,15 +119,15 @@ class Biobank:
     pointing: Literal["anywhere", "both up", "confounder"] = "anywhere"
     effects: tuple[float, float] = EFFECTS
     jitter: float = 0.0  # the SD of a valid SNP's direct effect on its outcome, in standard errors
-    linkage: float = 0.0  # the correlation between neighbouring SNPs; negative is the hard case
+    ld: float = 0.0  # the correlation between neighbouring SNPs; negative is the hard case
 
     def draw(self, rng: np.random.Generator) -> Draw:
         direct = self.direct_effects(rng)
         m = len(direct)
         loadings = np.eye(m + 2)  # of [G, X, Y] on the SNPs and two independent errors
         loadings[:, m:] = np.vstack([direct, np.linalg.cholesky(correlation_matrix(0.4)).T]) @ feedback(self.effects)
-        if self.linkage:
-            loadings[:m] = np.linalg.cholesky(toeplitz(self.linkage ** np.arange(m))).T @ loadings[:m]
+        if self.ld:
+            loadings[:m] = np.linalg.cholesky(toeplitz(self.ld ** np.arange(m))).T @ loadings[:m]
         moments = moments_of(_transformed(wishart_folds(rng, m + 2, N), loadings), N)
         return Draw(moments, self.effects, valid_rows(self.forward, self.backward, np.ones(m, dtype=bool)))
 

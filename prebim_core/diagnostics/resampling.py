@@ -1,4 +1,4 @@
-"""The delete-one-fold jackknife, which needs neither normal errors nor equal variances."""
+"""How far an estimate moves when it is refitted: under other settings, on half-samples, and without each fold."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -113,7 +113,11 @@ def _folds_in_use(moments: Moments) -> np.ndarray:
 
 
 def _standard_errors(moments: Moments, snps: Rows, direction: Direction, adjusts: bool) -> tuple[float, float]:
-    """The jackknife's and the model's. Folds may differ in size (Busing, Meijer and van der Leeden 1999)."""
+    """The delete-one-fold jackknife's, which needs neither normal errors nor equal variances, and the model's.
+
+    var = mean_k (t_k - sum_l t_l / h_l)^2 / (h_k - 1), with t_k = (h_k - 1)(b - b_k). Here b is the TSLS estimate, b_k
+    that without fold k, and h_k = n / n_k for a fold of n_k samples (Busing, Meijer and van der Leeden 1999).
+    """
     assert moments.folds is not None and moments.fold_sizes is not None
     folds = _folds_in_use(moments)
     controls = np.setdiff1d(np.arange(moments.n_snps), snps) if adjusts else np.arange(0)

@@ -25,7 +25,10 @@ def test_the_main_experiment_ranks_the_methods(main_run):
     summary = summary.set_index("method")
     assert list(summary.index) == [*METHODS, "oracle"] and all(method in printed for method in METHODS)
     ours, published = summary.loc["prebim-mix"], summary.loc["prebim"]
-    assert ours["mse"] < 0.02 and ours["recall"] > 0.93 and ours["coverage"] > 0.9 and ours["no_estimate"] < 0.04
+    oracle = summary.loc["oracle"]
+    # Over three seeds its MSE was 0.0008 to 0.0013, and its median error at most 1.16 times the oracle's.
+    assert ours["mse"] < 0.0025 and ours["median_error"] < 1.3 * oracle["median_error"]
+    assert ours["recall"] > 0.96 and ours["coverage"] > 0.92 and ours["no_estimate"] < 0.02
     assert published["recall"] > 0.82
     assert published["mse"] < summary.loc[[name for name in METHODS if METHODS[name].baseline], "mse"].min()
 

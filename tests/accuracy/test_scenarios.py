@@ -22,9 +22,9 @@ def test_wishart_folds_vary_as_products_of_normal_rows_do():
     "scenario",
     [
         Paper(3, 2, 8, 2000),
-        Paper(3, 3, 8, 2000, linkage=0.5),
+        Paper(3, 3, 8, 2000, ld=0.5),
         Biobank(6, 4, 5, "both up"),
-        Biobank(6, 4, 5, linkage=-0.5),
+        Biobank(6, 4, 5, ld=-0.5),
         TwoSample(Biobank(6, 4, 5)),
     ],
     ids=["paper", "correlated", "biobank", "linked", "two-sample"],
@@ -49,7 +49,7 @@ def test_the_paper_s_draws_meet_assumption_3():
 
 
 def test_only_neighbours_of_one_direction_are_correlated():
-    moments = Paper(3, 2, 7, 10_000, linkage=0.5).draw(np.random.default_rng(4)).data
+    moments = Paper(3, 2, 7, 10_000, ld=0.5).draw(np.random.default_rng(4)).data
     neighbours = np.diag(correlations(moments.cross_products)[:7, :7], 1)
     assert neighbours == pytest.approx([0.5, 0.5, 0, 0.5, 0, 0], abs=0.04)
 

@@ -1,6 +1,4 @@
-"""Lines beyond the two that the model names.
-
-Which of all the lines are the causal ones.
+"""Additional clusters of SNPs, and which of all the clusters are the causal ones.
 
 A heritable confounder's SNPs lie on a line just as valid ones do. The likelihood is the same whichever lines are
 called causal, so the choice rests on plausibility alone.
@@ -14,21 +12,19 @@ from typing import Literal
 import numpy as np
 from scipy.special import expit, logit
 
-from prebim_core.methods.mixture.likelihood import Likelihood, Scenes
-from prebim_core.methods.mixture.priors import SPREADS, standardized_angle
-from prebim_core.methods.mixture.search import Posterior, at_every_spread, background_prior
+from prebim_core.methods.mixture.likelihood import Likelihood, Models
+from prebim_core.methods.mixture.places import standardized_angle
+from prebim_core.methods.mixture.priors import CLUSTER_PRIOR, EMPTY_ROLE, OVERDISPERSIONS, TYPICAL_EFFECT
+from prebim_core.methods.mixture.search import Posterior, at_every_overdispersion, background_prior
 
-FURTHER_PRIOR = 0.1
 FAINT = 0.1  # a line less probable than this is ignored
-MAX_FURTHER = 4
+MAX_CLUSTERS = 4
 MIN_MEMBERS = 3  # two SNPs line up by chance too often
-BEST_PLACES = 12  # the sum over a further line's angle runs over this many
-SHIFTS = np.arange(-12, 13)  # in cells of the grid: how far a line may move aside for a further one
+BEST_PLACES = 12  # the sum over an additional cluster's angle runs over this many
+SHIFTS = np.arange(-12, 13)  # in cells of the grid: how far a line may move aside for an additional one
 VALLEY = 0.2  # two peaks are two lines if the posterior between them falls to this share of the lower
 
-TYPICAL_EFFECT = 0.4  # SD per SD: up to here one causal effect is about as plausible as another
-EMPTY_ROLE = 0.01  # the odds that a direction has no line although one would suit it
-RIVAL = 0.1  # a line is a rival from this share of the chosen line's probability
+COMPETING = 0.1  # a cluster competes from this share of the chosen line's probability
 
 
 @dataclass(frozen=True)
@@ -36,99 +32,99 @@ class Candidate:
     place: int
     support: float
     membership: np.ndarray
-    kind: Literal["axis", "further", "faint"] = "axis"  # a faint line may cast doubt on another, but is never chosen
+    kind: Literal["axis", "additional", "faint"] = "axis"  # a faint line may cast doubt on another, but is never chosen
 
 
 def find_lines(likelihood: Likelihood, posterior: Posterior) -> list[Candidate]:
-    """The most probable scene's lines, then further ones, added one by one while they are more likely than not."""
-    best = posterior.scenes.take(np.array([posterior.weights.sum(axis=1).argmax()]))
+    """The most probable model's lines, then additional ones, added one by one while they are more likely than not."""
+    best = posterior.models.take(np.array([posterior.weights.sum(axis=1).argmax()]))
     faint = []
-    for _ in range(MAX_FURTHER):
-        support, scene = _one_more_line(likelihood, best)
-        membership = _members(likelihood, scene)[-1]
+    for _ in range(MAX_CLUSTERS):
+        support, model = _one_more_line(likelihood, best)
+        membership = _members(likelihood, model)[-1]
         if support < FAINT or (membership > 0.5).sum() < MIN_MEMBERS:
             break
         if support < 0.5:
-            faint = [Candidate(int(scene.further[0, -1]), support, membership, "faint")]
+            faint = [Candidate(int(model.additional[0, -1]), support, membership, "faint")]
             break
-        best = scene
-    places, members = np.r_[best.axes[0], best.further[0]], _members(likelihood, best)
+        best = model
+    places, members = np.r_[best.axes[0], best.additional[0]], _members(likelihood, best)
     lines = []
     for k in np.flatnonzero(places < likelihood.places.zero):
-        # Without further lines there is nothing to choose, and the posterior has weighed the axes' lines already.
-        support = _support(likelihood, best, k, members[k]) if best.further.size else 1.0
-        lines.append(Candidate(int(places[k]), support, members[k], "axis" if k < 2 else "further"))
+        # Without additional clusters there is nothing to choose, and the posterior has weighed the axes' lines already.
+        support = _support(likelihood, best, k, members[k]) if best.additional.size else 1.0
+        lines.append(Candidate(int(places[k]), support, members[k], "axis" if k < 2 else "additional"))
     return lines + faint
 
 
-def _members(likelihood: Likelihood, scene: Scenes) -> np.ndarray:
-    return next(likelihood.memberships(scene))[1][0]
+def _members(likelihood: Likelihood, model: Models) -> np.ndarray:
+    return next(likelihood.memberships(model))[1][0]
 
 
-def _log_posterior(likelihood: Likelihood, scenes: Scenes) -> np.ndarray:
-    return likelihood.log_evidence(scenes) + np.log(background_prior(likelihood, scenes))
+def _log_posterior(likelihood: Likelihood, models: Models) -> np.ndarray:
+    return likelihood.log_evidence(models) + np.log(background_prior(likelihood, models))
 
 
-def _moved(scene: Scenes, line: int, places: np.ndarray) -> Scenes:
-    """The scene with one of its lines (the two axes, then the further ones) at each of these places."""
-    scenes = scene.take(np.zeros(len(places), dtype=int))
-    lines = np.column_stack([scenes.axes, scenes.further])
+def _moved(model: Models, line: int, places: np.ndarray) -> Models:
+    """The model with one of its lines (the two axes, then the additional ones) at each of these places."""
+    models = model.take(np.zeros(len(places), dtype=int))
+    lines = np.column_stack([models.axes, models.additional])
     lines[:, line] = places
-    return replace(scenes, axes=lines[:, :2], further=lines[:, 2:])
+    return replace(models, axes=lines[:, :2], additional=lines[:, 2:])
 
 
-def _support(likelihood: Likelihood, scene: Scenes, line: int, membership: np.ndarray) -> float:
+def _support(likelihood: Likelihood, model: Models, line: int, membership: np.ndarray) -> float:
     """The probability that a line is no accident, given the others. Its angle is integrated out by Laplace's method."""
     places = likelihood.places
-    place = np.r_[scene.axes[0], scene.further[0]][line]
-    present, absent = likelihood.log_evidence(_moved(scene, line, np.array([place, places.emptied(place)])))
-    information = membership @ likelihood.points.precision / SPREADS[scene.spread[0]]
-    return float(expit(present - absent - np.log1p(information * pi / 2) / 2 + logit(FURTHER_PRIOR)))
+    place = np.r_[model.axes[0], model.additional[0]][line]
+    present, absent = likelihood.log_evidence(_moved(model, line, np.array([place, places.emptied(place)])))
+    information = membership @ likelihood.points.precision / OVERDISPERSIONS[model.overdispersion[0]]
+    return float(expit(present - absent - np.log1p(information * pi / 2) / 2 + logit(CLUSTER_PRIOR)))
 
 
-def _one_more_line(likelihood: Likelihood, scene: Scenes) -> tuple[float, Scenes]:
-    """Its probability, and the best scene with it. The spread and the crowd are summed over anew."""
-    without = np.logaddexp.reduce(_log_posterior(likelihood, _backgrounds(likelihood, scene)))
-    starts = [scene, _narrowed(likelihood, scene)] if scene.spread[0] else [scene]
+def _one_more_line(likelihood: Likelihood, model: Models) -> tuple[float, Models]:
+    """Its probability, and the best model with it. The pleiotropy is summed over anew."""
+    without = np.logaddexp.reduce(_log_posterior(likelihood, _backgrounds(likelihood, model)))
+    starts = [model, _narrowed(likelihood, model)] if model.overdispersion[0] else [model]
     options = []
     for start in starts:
         _, scan = _added(likelihood, start, np.arange(likelihood.places.zero))
         options.append(_added(likelihood, _backgrounds(likelihood, start), np.sort(np.argsort(-scan)[:BEST_PLACES])))
     more, with_it = max(options, key=lambda option: np.logaddexp.reduce(option[1]))
-    support = float(expit(np.logaddexp.reduce(with_it) - without + logit(FURTHER_PRIOR)))
+    support = float(expit(np.logaddexp.reduce(with_it) - without + logit(CLUSTER_PRIOR)))
     return support, more.take(np.array([with_it.argmax()]))
 
 
-def _backgrounds(likelihood: Likelihood, scene: Scenes) -> Scenes:
-    """The scene's lines at every spread, without a crowd and with one in either sector."""
-    base = scene.take(np.zeros(3, dtype=int))
-    base = replace(base, axes=np.array([base.axes[0], base.axes[0], base.axes[0, ::-1]]), crowded=np.arange(3) > 0)
-    base = at_every_spread(base.take(~base.crowded | (base.axes != likelihood.places.nowhere).all(axis=1)))
+def _backgrounds(likelihood: Likelihood, model: Models) -> Models:
+    """The model's lines at every overdispersion, without directional pleiotropy and with it in either sector."""
+    base = model.take(np.zeros(3, dtype=int))
+    base = replace(base, axes=np.array([base.axes[0], base.axes[0], base.axes[0, ::-1]]), directional=np.arange(3) > 0)
+    base = at_every_overdispersion(base.take(~base.directional | (base.axes != likelihood.places.nowhere).all(axis=1)))
     return base.take(background_prior(likelihood, base) > 0)
 
 
-def _added(likelihood: Likelihood, scenes: Scenes, added: np.ndarray) -> tuple[Scenes, np.ndarray]:
-    """Scenes that share their lines, each with a further line at each of these places; and their log posterior."""
+def _added(likelihood: Likelihood, models: Models, added: np.ndarray) -> tuple[Models, np.ndarray]:
+    """Each of these models with an additional cluster at each of these places; and their log posterior."""
     places, grid = likelihood.places, likelihood.places.grid
-    taken = np.r_[scenes.axes[0], scenes.further[0]]
+    taken = np.r_[models.axes[0], models.additional[0]]
     taken = places.angles[taken[places.is_line(taken)]]
     where = grid.widths * np.abs(np.sin(grid.angles[:, None] - taken)).min(axis=1, initial=1) + 1e-300
-    more, added = scenes.take(np.repeat(np.arange(len(scenes)), len(added))), np.tile(added, len(scenes))
-    more = replace(more, further=np.column_stack([more.further, added]))
+    more, added = models.take(np.repeat(np.arange(len(models)), len(added))), np.tile(added, len(models))
+    more = replace(more, additional=np.column_stack([more.additional, added]))
     return more, _log_posterior(likelihood, more) + np.log(where[added] / where.sum())
 
 
-def _narrowed(likelihood: Likelihood, scene: Scenes) -> Scenes:
-    """A wide line may be two narrow ones. The scene without spread, its lines moved to make room for one more."""
+def _narrowed(likelihood: Likelihood, model: Models) -> Models:
+    """A wide line may be two narrow ones. The model without overdispersion, with room for one more line."""
     size = likelihood.places.zero
-    more, scan = _added(likelihood, replace(scene, spread=np.zeros(1, dtype=int)), np.arange(size))
+    more, scan = _added(likelihood, replace(model, overdispersion=np.zeros(1, dtype=int)), np.arange(size))
     best = more.take(np.array([scan.argmax()]))
     for _ in range(2):
-        for line, place in enumerate(np.r_[best.axes[0], best.further[0]]):
+        for line, place in enumerate(np.r_[best.axes[0], best.additional[0]]):
             if place < size:
                 moved = _moved(best, line, (place + SHIFTS) % size)
                 best = moved.take(np.array([likelihood.log_evidence(moved).argmax()]))
-    return replace(best, further=best.further[:, :-1])
+    return replace(best, additional=best.additional[:, :-1])
 
 
 def peaks(mass: np.ndarray, widths: np.ndarray) -> list[tuple[int, float]]:
@@ -153,7 +149,7 @@ class Roles:
     """Lines are numbered as in the list of candidates."""
 
     spare: list[int]  # lines that no direction takes
-    rivals: dict[int, list[int]]  # by direction: the other lines that could as well be its own
+    competitors: dict[int, list[int]]  # by direction: the other lines that could as well be its own
     dispensable: list[int]  # the directions that could as well have no line
 
 
@@ -163,14 +159,16 @@ def assign_roles(likelihood: Likelihood, lines: list[Candidate], wanted: tuple[i
     # Two lines that the posterior has as its axes both keep a direction, and the odds only say how sure that is.
     options = firm if [lines[k].kind for k in firm] == ["axis", "axis"] else [*firm, none]
     chosen = max(product(options, repeat=2), key=lambda pair: odds[pair])
-    rivals, dispensable = {}, []
+    competitors, dispensable = {}, []
     for direction in wanted:
         share = odds.sum(axis=1 - direction)
-        close = [k for k in range(none + 1) if k != chosen[direction] and share[k] > RIVAL * share[chosen[direction]]]
-        rivals[direction] = [k for k in close if k != none]
+        close = [
+            k for k in range(none + 1) if k != chosen[direction] and share[k] > COMPETING * share[chosen[direction]]
+        ]
+        competitors[direction] = [k for k in close if k != none]
         dispensable += [direction] * (none in close)
-    contested = any(line.kind == "further" for line in lines)
-    return Roles([k for k in firm if contested and k not in chosen], rivals, dispensable)
+    contested = any(line.kind == "additional" for line in lines)
+    return Roles([k for k in firm if contested and k not in chosen], competitors, dispensable)
 
 
 def role_odds(likelihood: Likelihood, lines: list[Candidate], wanted: tuple[int, ...]) -> np.ndarray:

@@ -1,7 +1,7 @@
 """`prebim-mix`: valid instruments lie on a line through the origin, as a Bayesian mixture.
 
-docs/prebim-mix.md derives the model. The steps: points -> grid -> prior -> likelihood -> search -> further -> roles
--> marginal.
+docs/prebim-mix.md derives the model. The modules, in the order of the data: `whitening`, `grid`, `places` (with
+`priors`), `likelihood`, `search`, `clusters`, `posterior`.
 """
 
 from dataclasses import dataclass, replace
@@ -9,32 +9,33 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from prebim_core.estimates import DIRECTIONS, Direction, Estimate, Fit, Line, Settings
-from prebim_core.methods.mixture.clusters import RIVAL, Candidate, Roles, assign_roles, find_lines, peaks
+from prebim_core.methods.mixture.clusters import COMPETING, Candidate, Roles, assign_roles, find_lines, peaks
 from prebim_core.methods.mixture.grid import adaptive_grid
 from prebim_core.methods.mixture.likelihood import Likelihood
-from prebim_core.methods.mixture.posterior import effect_of, line_mass, linkage_factor, memberships
-from prebim_core.methods.mixture.priors import SPREADS, lay_out
+from prebim_core.methods.mixture.places import lay_out
+from prebim_core.methods.mixture.posterior import effect_of, ld_factor, line_mass, memberships
+from prebim_core.methods.mixture.priors import OVERDISPERSIONS
 from prebim_core.methods.mixture.search import Posterior, explore
-from prebim_core.methods.mixture.whitening import NoPlaneError, Points, from_moments, from_summaries
+from prebim_core.methods.mixture.whitening import NoPointsError, Points, from_moments, from_summaries
 from prebim_core.moments import Moments
 from prebim_core.summaries import Summaries
 
 IDENTIFIED, TENTATIVE = 0.95, 0.5  # the support that each status needs
-NO_LINE = "No two or more SNPs agree on an effect in this direction more closely than chance would have them."
-NO_ONE_LINE = "Different SNPs agree on different effects in this direction, and none of these is more likely than not."
+NO_LINE = "No valid instruments were found: the SNPs' Wald ratios agree no better than by chance."
+NO_ONE_LINE = "Clusters of SNPs point to different effects, and none of them is more likely than not to be valid."
 
 
 def estimate(moments: Moments, settings: Settings) -> Fit:
     try:
         return _fit(from_moments(moments), moments.n_snps, settings)
-    except NoPlaneError as error:
+    except NoPointsError as error:
         return _no_fit(str(error), moments.n_snps, settings)
 
 
 def estimate_summaries(summaries: Summaries, settings: Settings) -> Fit:
     try:
         return _fit(from_summaries(summaries), len(summaries.beta_x), settings)
-    except NoPlaneError as error:
+    except NoPointsError as error:
         return _no_fit(str(error), len(summaries.beta_x), settings)
 
 
@@ -58,11 +59,11 @@ def _fit(points: Points, n_snps: int, settings: Settings) -> Fit:
     on_line = memberships(likelihood, solution.posterior)
     estimates, other_peaks = {}, []
     for direction in wanted:
-        result, rivals = _direction(solution, direction, on_line[direction], settings.level)
+        result, competitors = _direction(solution, direction, on_line[direction], settings.level)
         membership = np.zeros(n_snps)
         membership[points.rows] = on_line[direction]
         estimates[DIRECTIONS[direction]] = replace(result, membership=membership)
-        other_peaks += rivals
+        other_peaks += competitors
     return Fit(estimates, _further_lines(solution, estimates, other_peaks))
 
 
@@ -79,13 +80,15 @@ def _solve(likelihood: Likelihood, wanted: tuple[int, ...]) -> _Solution:
 def _further_lines(
     solution: _Solution, estimates: dict[Direction, Estimate], other_peaks: list[Line]
 ) -> tuple[Line, ...]:
-    """Each line once that was set aside, that no direction took, or that rivals a direction's own."""
+    """Each line once that was set aside, that no direction took, or that competes with a direction's own."""
     roles, found = solution.roles, []
     for k, candidate in enumerate(solution.lines):
-        rival_of = [d for d, rivals in roles.rivals.items() if k in rivals and estimates[DIRECTIONS[d]].snps]
+        rival_of = [
+            d for d, competitors in roles.competitors.items() if k in competitors and estimates[DIRECTIONS[d]].snps
+        ]
         line = _line(solution.likelihood, candidate, rival_of)
         taken = candidate.kind != "faint" and any(_mostly_in(line.snps, e.snps) for e in estimates.values())
-        if line.snps and (k in roles.spare or (not taken and (rival_of or candidate.kind == "further"))):
+        if line.snps and (k in roles.spare or (not taken and (rival_of or candidate.kind == "additional"))):
             found.append(line)
     for peak in other_peaks:
         same = next((k for k, line in enumerate(found) if _mostly_in(peak.snps, line.snps)), None)
@@ -103,7 +106,7 @@ def _mostly_in(snps: tuple[int, ...], others: tuple[int, ...]) -> bool:
 def _direction(
     solution: _Solution, direction: int, membership: np.ndarray, level: float
 ) -> tuple[Estimate, list[Line]]:
-    """The estimate, and the other peaks of its posterior that rival it."""
+    """The estimate, and the other peaks of its posterior that compete with it."""
     likelihood, posterior = solution.likelihood, solution.posterior
     points, grid = likelihood.points, likelihood.places.grid
     mass = line_mass(posterior, direction, len(grid))
@@ -113,25 +116,25 @@ def _direction(
 
     found = peaks(mass, grid.widths)
     top, top_share = found[0]
-    best, *rivals = (
+    best, *competitors = (
         _line(likelihood, Candidate(place, support * share, _members_at(solution, direction, place)), [direction])
         for place, share in found
-        if share > RIVAL * top_share
+        if share > COMPETING * top_share
     )
     if best.support < TENTATIVE:
         # The median of such a posterior falls on either peak by chance, or between them.
-        nothing = Estimate("not_identified", support=best.support, reason=NO_ONE_LINE if rivals else NO_LINE)
-        return nothing, [best, *rivals] if rivals else []
+        nothing = Estimate("not_identified", support=best.support, reason=NO_ONE_LINE if competitors else NO_LINE)
+        return nothing, [best, *competitors] if competitors else []
 
-    widening = linkage_factor(points, grid.angles[top], membership)
+    widening = ld_factor(points, grid.angles[top], membership)
     effect = effect_of(points, grid, mass, direction).widened(widening)
     low, high = effect.quantiles((1 - level) / 2, (1 + level) / 2)
-    reason = _doubt(solution.roles, direction, bool(rivals), support)
-    scene_mass = posterior.weights.sum(axis=1)
+    reason = _doubt(solution.roles, direction, bool(competitors), support)
+    model_mass = posterior.weights.sum(axis=1)
     details = {
         "expected_valid_snps": float(membership.sum()),
-        "spread": float(scene_mass @ SPREADS[posterior.scenes.spread]),
-        "crowd_probability": float(scene_mass @ posterior.scenes.crowded),
+        "spread": float(model_mass @ OVERDISPERSIONS[posterior.models.overdispersion]),
+        "crowd_probability": float(model_mass @ posterior.models.directional),
         "ld_widening": widening,
     }
     result = Estimate(
@@ -142,23 +145,23 @@ def _direction(
         posterior=effect.curve(),
         details=details,
     )
-    return result, rivals
+    return result, competitors
 
 
 def _doubt(roles: Roles, direction: int, other_peaks: bool, support: float) -> str:
     """Why an estimate is only tentative; empty if it is not."""
-    if roles.rivals[direction] or other_peaks:
-        return "Another line of SNPs could as well be this direction's."
+    if roles.competitors[direction] or other_peaks:
+        return "A competing cluster of SNPs could as well be the valid instruments."
     if direction in roles.dispensable:
-        return "The line's slope suits this direction poorly (Assumption 3): its SNPs may act through a confounder."
-    return "The SNPs that agree on this effect may do so by chance." if support < IDENTIFIED else ""
+        return "The effect is implausibly large (Assumption 3): its SNPs may act through a confounder."
+    return "The instruments' Wald ratios may agree by chance." if support < IDENTIFIED else ""
 
 
 def _members_at(solution: _Solution, direction: int, place: int) -> np.ndarray:
     posterior = solution.posterior
-    weights = posterior.by_direction(direction) * (posterior.scenes.axes == place)
-    scene, axis = np.unravel_index(weights.argmax(), weights.shape)
-    return next(solution.likelihood.memberships(posterior.scenes.take(np.array([scene]))))[1][0, axis]
+    weights = posterior.by_direction(direction) * (posterior.models.axes == place)
+    model, axis = np.unravel_index(weights.argmax(), weights.shape)
+    return next(solution.likelihood.memberships(posterior.models.take(np.array([model]))))[1][0, axis]
 
 
 def _line(likelihood: Likelihood, line: Candidate, rival_of: list[int]) -> Line:

@@ -1,7 +1,10 @@
-"""The likelihood of a scene: which lines there are, and whether a crowd lies between the axes.
+"""Marginal likelihood of one model: its causal slopes, with or without directional pleiotropy.
 
-The SNPs' labels are summed over, with at least two SNPs on each axis that is a line, and the components' shares are
-integrated out under a Dirichlet prior.
+    p(angles | radii, model) = integral of prod_j (sum_k w_k f_kj + o_j) Dirichlet(w) dw
+
+f_kj is SNP j's density under component k, w_k that component's share of the SNPs, and o_j the odds that SNP j affects
+neither trait. Only assignments with two SNPs or more on each line count (Assumption 1 of Xie et al. 2024).
+tests/methods/mixture/reference.py computes the same by a sum over all assignments: read that first.
 """
 
 from collections.abc import Iterator
@@ -12,32 +15,38 @@ from math import pi
 import numpy as np
 from scipy.special import gammaln
 
-from prebim_core.methods.mixture.priors import SPREADS, Places
+from prebim_core.methods.mixture.places import Places
+from prebim_core.methods.mixture.priors import (
+    LINE_WEIGHT,
+    NULL_ODDS,
+    OVERDISPERSIONS,
+    SIGNAL_VARIANCE,
+    TILT_SD,
+    TRIANGLE_WEIGHT,
+    UNSTRUCTURED_WEIGHT,
+)
 from prebim_core.methods.mixture.whitening import Points
 
-LINE_WEIGHT, SCATTER_WEIGHT, HUMP_WEIGHT = 2.0, 2.0, 1.0  # Dirichlet parameters
-HUMPS = 3  # the triangular densities whose mixture is a crowd
-CELLS = 36  # on which a crowd's density is laid
-NULL_ODDS, SIGNAL_VARIANCE = 0.25, 25.0  # that a SNP affects neither trait; the variance of a z-score if it does
-TILT_SD = 0.6  # of each of the two coefficients by which the scatter may favour some angles
+TRIANGLES = 3  # densities whose mixture is that of directional pleiotropy
+CELLS = 36  # on which that density is laid
 SHARE_STEPS = 6
-BLOCK = 24_000  # scenes times SNPs at a time: what fits the processor's cache
+BLOCK = 24_000  # models times SNPs at a time: what fits the processor's cache
 
 
 @dataclass(frozen=True)
-class Scenes:
-    """A batch of scenes. A crowd fills the sector from the first axis anticlockwise to the second."""
+class Models:
+    """A batch of models. Directional pleiotropy fills the sector from the first axis anticlockwise to the second."""
 
     axes: np.ndarray  # (n, 2) places
-    crowded: np.ndarray  # (n,) bool
-    spread: np.ndarray  # (n,) indices of SPREADS
-    further: np.ndarray  # (n, k) places of further lines
+    directional: np.ndarray  # (n,) bool
+    overdispersion: np.ndarray  # (n,) indices of OVERDISPERSIONS
+    additional: np.ndarray  # (n, k) places of additional clusters
 
     def __len__(self) -> int:
         return len(self.axes)
 
-    def take(self, rows: np.ndarray | slice) -> "Scenes":
-        return Scenes(*(getattr(self, field.name)[rows] for field in fields(self)))
+    def take(self, rows: np.ndarray | slice) -> "Models":
+        return Models(*(getattr(self, field.name)[rows] for field in fields(self)))
 
 
 class Likelihood:
@@ -45,77 +54,77 @@ class Likelihood:
 
     def __init__(self, points: Points, places: Places) -> None:
         self.points, self.places = points, places
-        lines = points.line_ratios(places.angles[: places.zero + 1], SPREADS[:, None])
+        lines = points.line_ratios(places.angles[: places.zero + 1], OVERDISPERSIONS[:, None])
         self._lines = np.concatenate([lines, np.zeros_like(lines[:, :1])], axis=1)  # the last row: no line
         self._cell_angles = np.arange(CELLS) * pi / CELLS
         blurred = 1 + points.precision * (0.6 * pi / CELLS) ** 2  # so that no SNP falls between two cells
         self._cells = points.line_ratios(self._cell_angles, blurred[None])[0]
-        # A SNP that affects neither trait points anywhere whatever the scene, and is no one's instrument.
+        # A SNP that affects neither trait points anywhere whatever the model, and is no one's instrument.
         shrink = SIGNAL_VARIANCE / (1 + SIGNAL_VARIANCE)
         self._null_odds = NULL_ODDS / (1 - shrink) * np.exp(-np.minimum(shrink * points.chi2 / 2, 50))
         damping = np.exp(-2 / np.maximum(points.precision, 0.1))  # noise flattens a tilt
         self._harmonics = np.column_stack([np.cos(2 * points.angle), np.sin(2 * points.angle)]) * damping[:, None]
 
-    def log_evidence(self, scenes: Scenes, rough: bool = False) -> np.ndarray:
-        """`rough` takes fewer steps and leaves out the rule of two: good for ruling scenes out."""
-        result = np.empty(len(scenes))
-        for rows in self._blocks(scenes):
-            block = scenes.take(rows)
+    def log_evidence(self, models: Models, rough: bool = False) -> np.ndarray:
+        """`rough` takes fewer steps and leaves out the rule of two: good for ruling models out."""
+        result = np.empty(len(models))
+        for rows in self._blocks(models):
+            block = models.take(rows)
             densities, weights = self._components(block)
             shares, total, counts = self._fit_shares(densities, weights, 3 if rough else SHARE_STEPS)
             result[rows] = _sum_of_logs(total) + _integrate_shares(shares, counts, weights)
-            result[rows] += self._integrate_tilt(shares[:, 2 + block.further.shape[1], None] / total)
+            result[rows] += self._integrate_tilt(shares[:, 2 + block.additional.shape[1], None] / total)
             if not rough:
                 on_axes = densities[:, :2] * shares[:, :2, None] / total[:, None]
                 result[rows] += _log_rule_of_two(on_axes, weights)
         return result
 
-    def memberships(self, scenes: Scenes) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Blocks of (rows, (rows, lines, m)): each SNP's probability of lying on each axis and further line."""
-        lines = 2 + scenes.further.shape[1]
-        for rows in self._blocks(scenes):
-            densities, weights = self._components(scenes.take(rows))
+    def memberships(self, models: Models) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Blocks of (rows, (rows, lines, m)): each SNP's probability of lying on each axis and additional cluster."""
+        lines = 2 + models.additional.shape[1]
+        for rows in self._blocks(models):
+            densities, weights = self._components(models.take(rows))
             shares, total, _ = self._fit_shares(densities, weights, SHARE_STEPS)
             yield rows, _given_two(densities[:, :lines] * shares[:, :lines, None] / total[:, None])
 
-    def _integrate_tilt(self, scattered: np.ndarray) -> np.ndarray:
-        """The gain in log evidence from letting the scatter's density be 1 + a cos 2 phi + b sin 2 phi.
+    def _integrate_tilt(self, unstructured: np.ndarray) -> np.ndarray:
+        """The gain in log evidence if unstructured invalid SNPs have the density 1 + a cos 2 phi + b sin 2 phi.
 
-        With w each SNP's probability of being scatter, the log likelihood gains (a, b) . g - (a^2 + b^2) h / 2 to
+        With w each SNP's probability of being one, the log likelihood gains (a, b) . g - (a^2 + b^2) h / 2 to
         second order, for g = sum w (cos, sin) and h = sum w^2 / 2. A normal prior on a and b integrates that exactly.
         """
-        slope = ((scattered @ self._harmonics) ** 2).sum(axis=1)
-        curvature = scattered**2 @ (self._harmonics**2).sum(axis=1) / 2
+        slope = ((unstructured @ self._harmonics) ** 2).sum(axis=1)
+        curvature = unstructured**2 @ (self._harmonics**2).sum(axis=1) / 2
         return slope / (2 * (curvature + TILT_SD**-2)) - np.log1p(curvature * TILT_SD**2)
 
-    def _blocks(self, scenes: Scenes) -> Iterator[np.ndarray]:
+    def _blocks(self, models: Models) -> Iterator[np.ndarray]:
         size = max(16, BLOCK // len(self.points))
-        for rows in (np.flatnonzero(~scenes.crowded), np.flatnonzero(scenes.crowded)):
+        for rows in (np.flatnonzero(~models.directional), np.flatnonzero(models.directional)):
             for start in range(0, len(rows), size):
                 yield rows[start : start + size]
 
-    def _components(self, scenes: Scenes) -> tuple[np.ndarray, np.ndarray]:
-        """Densities (n, components, m) and Dirichlet weights: axes, further lines, scatter, a crowd's humps."""
-        places = np.column_stack([scenes.axes, scenes.further])
+    def _components(self, models: Models) -> tuple[np.ndarray, np.ndarray]:
+        """Densities (n, components, m) and Dirichlet weights: axes, additional clusters, unstructured, triangles."""
+        places = np.column_stack([models.axes, models.additional])
         lines = places.shape[1]
-        count = lines + 1 + HUMPS * bool(scenes.crowded[0])
-        densities = np.empty((len(scenes), count, len(self.points)))
-        weights = np.full((len(scenes), count), HUMP_WEIGHT)
-        densities[:, :lines] = self._lines[scenes.spread[:, None], np.minimum(places, self.places.zero + 1)]
+        count = lines + 1 + TRIANGLES * bool(models.directional[0])
+        densities = np.empty((len(models), count, len(self.points)))
+        weights = np.full((len(models), count), TRIANGLE_WEIGHT)
+        densities[:, :lines] = self._lines[models.overdispersion[:, None], np.minimum(places, self.places.zero + 1)]
         weights[:, :lines] = LINE_WEIGHT * self.places.is_line(places)
-        densities[:, lines], weights[:, lines] = 1, SCATTER_WEIGHT
-        if scenes.crowded[0]:
-            densities[:, lines + 1 :] = self._humps(*self.places.angles[scenes.axes].T)
+        densities[:, lines], weights[:, lines] = 1, UNSTRUCTURED_WEIGHT
+        if models.directional[0]:
+            densities[:, lines + 1 :] = self._triangles(*self.places.angles[models.axes].T)
         return densities, weights
 
-    def _humps(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    def _triangles(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """Evenly spaced triangles that overlap by half and fall to zero at the axes, as seen through the noise."""
-        step = ((end - start) % pi / (HUMPS + 1))[:, None, None]
-        offset = np.abs(self._cell_angles - (start[:, None, None] + step * np.arange(1, HUMPS + 1)[:, None]))
+        step = ((end - start) % pi / (TRIANGLES + 1))[:, None, None]
+        offset = np.abs(self._cell_angles - (start[:, None, None] + step * np.arange(1, TRIANGLES + 1)[:, None]))
         offset = np.abs(offset - pi * np.rint(offset / pi))
         height = np.maximum(np.maximum(step, 2 * pi / CELLS) - offset, 0)
         height /= height.sum(axis=2, keepdims=True)
-        return (height.reshape(-1, CELLS) @ self._cells).reshape(len(start), HUMPS, -1)
+        return (height.reshape(-1, CELLS) @ self._cells).reshape(len(start), TRIANGLES, -1)
 
     def _fit_shares(
         self, densities: np.ndarray, weights: np.ndarray, steps: int
@@ -141,7 +150,8 @@ def _sum_of_logs(values: np.ndarray) -> np.ndarray:
 def _integrate_shares(shares: np.ndarray, counts: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Swaps the fitted shares' probability of the counts for the Dirichlet's (Cheeseman and Stutz 1996).
 
-    This is exact where the labels are certain, and a lower bound elsewhere.
+    log B(a + n) - log B(a) - sum_k n_k log w_k, for Dirichlet parameters a, expected counts n, fitted shares w and the
+    multivariate beta function B. It is exact where the labels are certain, and a lower bound elsewhere.
     """
     absent = weights == 0
     each = gammaln(counts + weights + absent) - gammaln(weights + absent) - counts * np.log(shares + absent)

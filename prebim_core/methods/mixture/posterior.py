@@ -12,7 +12,7 @@ from prebim_core.methods.mixture.whitening import Points
 
 SUBDIVISIONS = 16
 SMALLEST_TAIL = 1e-5  # less than this may have been left out of the sum
-MINOR_SCENE = 1e-3  # of the best scene's probability: too little to change a SNP's
+MINOR_MODEL = 1e-3  # of the best model's probability: too little to change a SNP's
 
 
 @dataclass(frozen=True)
@@ -58,16 +58,16 @@ class Effect:
 def line_mass(posterior: Posterior, direction: int, size: int) -> np.ndarray:
     """The probability that the direction has a line at each of the grid's `size` angles. The sum is its support."""
     weights = posterior.by_direction(direction)
-    return np.bincount(posterior.scenes.axes.ravel(), weights.ravel(), minlength=size)[:size]
+    return np.bincount(posterior.models.axes.ravel(), weights.ravel(), minlength=size)[:size]
 
 
 def memberships(likelihood: Likelihood, posterior: Posterior) -> np.ndarray:
     """(2, m): each SNP's probability of being valid for each direction."""
     mass = posterior.weights.sum(axis=1)
-    major = np.flatnonzero(mass > MINOR_SCENE * mass.max())
+    major = np.flatnonzero(mass > MINOR_MODEL * mass.max())
     weights = np.array([posterior.by_direction(direction)[major] for direction in (0, 1)]) / mass[major].sum()
     result = np.zeros((2, len(likelihood.points)))
-    for rows, on_lines in likelihood.memberships(posterior.scenes.take(major)):
+    for rows, on_lines in likelihood.memberships(posterior.models.take(major)):
         result += np.tensordot(weights[:, rows], on_lines[:, :2], axes=2)
     return np.minimum(result, 1)
 
@@ -94,13 +94,13 @@ def _interpolate(values: np.ndarray) -> np.ndarray:
     return (np.lib.stride_tricks.sliding_window_view(values, 4) @ basis).ravel()
 
 
-def linkage_factor(points: Points, angle: float, membership: np.ndarray) -> float:
+def ld_factor(points: Points, angle: float, membership: np.ndarray) -> float:
     """By how much LD widens a line's standard error; never below 1.
 
     The angle's error is t'e / t't, for errors e across the line and the members' places t along it. The likelihood
     takes the errors as independent; with correlations C the variance is larger by t'Ct / t't.
     """
-    if points.linkage is None:
+    if points.ld is None:
         return 1.0
     along = membership * (points.position @ [np.cos(angle), np.sin(angle)])
-    return sqrt(max(1.0, float(along @ points.linkage @ along / max(along @ along, 1e-300))))
+    return sqrt(max(1.0, float(along @ points.ld @ along / max(along @ along, 1e-300))))

@@ -1,107 +1,38 @@
-"""Where the two axes may lie, and how probable each pair of places is before the SNPs are seen.
-
-An axis is the direction in which a SNP moves (X, Y) if it acts on one trait alone. Both axes always exist; an axis
-is a line if SNPs lie on it.
-"""
-
-from dataclasses import dataclass
-from math import pi
+"""Every prior of `prebim-mix`, each with its reason. docs/prebim-mix.md has the same table in words."""
 
 import numpy as np
-from scipy.special import expit
 
-from prebim_core.methods.mixture.grid import Grid
-from prebim_core.methods.mixture.whitening import Points
-
+# Which directions have valid instruments. Who asks about both directions usually lists SNPs for both traits.
 BOTH_LINES = 1 / 2
-OTHER_MODEL = 1 / 6  # each of: a line for X to Y only, for Y to X only, for neither
+OTHER_MODEL = 1 / 6  # each of: X to Y only, Y to X only, neither
+
+# The odds that an effect exceeds 1 SD per SD. The exposure would then explain more than all the outcome's variance,
+# which only strong confounding of the opposite sign allows (Assumption 3 of Xie et al. 2024).
 AGAINST_ASSUMPTION_3 = 1 / 50
-SPREADS = np.array([1.0, 1.4, 2.0, 3.0, 4.5])
-SPREAD_PRIOR = np.array([0.7, 0.075, 0.075, 0.075, 0.075])
-CROWD_PRIOR = 0.3  # both sectors together
-MIN_SNPS_FOR_CROWD = 20
-EMPTY_AXES = 24
 
+# The variance of valid SNPs about their line, over their sampling variance. Exactly valid instruments come first.
+OVERDISPERSIONS = np.array([1.0, 1.4, 2.0, 3.0, 4.5])
+OVERDISPERSION_PRIOR = np.array([0.7, 0.075, 0.075, 0.075, 0.075])
 
-@dataclass(frozen=True)
-class Places:
-    """In order: the grid's angles; the line of an effect known to be zero; axes without SNPs; and `nowhere`.
+# Directional pleiotropy, of either sign. With few SNPs its three shares would fit any pattern, a true line included.
+DIRECTIONAL_PRIOR = 0.3
+MIN_SNPS_FOR_DIRECTIONAL = 20
 
-    An axis without SNPs matters only as the edge of a crowd. Where there is no crowd it is summed out, as `nowhere`.
-    """
+# Dirichlet parameters of the components' shares: a line, the unstructured invalid SNPs, and each triangle of
+# directional pleiotropy. At 2 the density vanishes at a share of zero: a component that is there holds some SNPs.
+LINE_WEIGHT, UNSTRUCTURED_WEIGHT, TRIANGLE_WEIGHT = 2.0, 2.0, 1.0
 
-    grid: Grid
-    angles: np.ndarray
-    prior: np.ndarray  # [place of the X to Y axis, place of the Y to X axis]
-    assumption_3: np.ndarray  # (2, grid): each direction's prior factor at each angle
-    ordered: np.ndarray  # (grid, grid): 1 where the first slope is the smaller in size
+# A listed SNP may do nothing in this sample, and must not count against a line. These are the odds of that, and the
+# variance of the true z-score of one that does something: about that of a genome-wide significant SNP.
+NULL_ODDS, SIGNAL_VARIANCE = 0.25, 25.0
 
-    @property
-    def zero(self) -> int:
-        return len(self.grid)
+# Invalid SNPs' density over angles is 1 + a cos 2 phi + b sin 2 phi. This SD of a and b spans what keeps it positive.
+TILT_SD = 0.6
 
-    @property
-    def nowhere(self) -> int:
-        return len(self.angles) - 1
+# One more cluster of SNPs, as a heritable confounder makes. Every angle is tried, so it must be unlikely beforehand.
+CLUSTER_PRIOR = 0.1
 
-    def is_line(self, places: np.ndarray) -> np.ndarray:
-        return places <= self.zero
-
-    def emptied(self, place: int) -> int:
-        """The nearest axis without SNPs."""
-        return self.zero + 1 + round(self.angles[place] / pi * EMPTY_AXES) % EMPTY_AXES
-
-
-def standardized_angle(points: Points, angles: np.ndarray) -> np.ndarray:
-    """arctan |slope| in SD per SD: under pi / 4 where Assumption 3 holds for X to Y, over it for Y to X."""
-    on_x, on_y = np.abs(points.effects(angles))
-    return np.arctan2(on_y * points.sd_ratio, on_x)
-
-
-def lay_out(points: Points, grid: Grid, directions: str) -> Places:
-    size = len(grid)
-    zero = points.angle_of(1, 0) if directions == "y_to_x" else points.angle_of(0, 1)
-    angles = np.concatenate([grid.angles, [zero], np.arange(EMPTY_AXES) * pi / EMPTY_AXES, [0]])
-    suited, ordered = _slope_rules(points, grid)
-
-    # Rows: each direction's distribution over places, given that it has a line, or that it has none.
-    line, empty = np.zeros((2, len(angles))), np.zeros(len(angles))
-    # The odds are between the two sectors as wholes: one of them is narrow if the traits' studies differ in power.
-    sectors = (suited + 1e-100) * grid.widths
-    line[:, :size] = _by_assumption_3(sectors / sectors.sum(axis=1, keepdims=True))
-    empty[size + 1 : -1] = 1
-    # The axes meet at arccos of the errors' correlation, so a uniform prior on that is |sin| on the angle.
-    apart = np.abs(np.sin(angles[:, None] - angles))
-    if directions == "both":
-        apart[:size, :size] *= ordered
-    else:
-        line[int(directions == "x_to_y")] = np.arange(len(angles)) == size
-
-    # Who gives the direction may well have listed no SNPs for the outcome: its line is then as likely absent as not.
-    moved = (BOTH_LINES - OTHER_MODEL) / 2 * np.array([directions == "x_to_y", directions == "y_to_x"])
-    prior = np.zeros_like(apart)
-    for forward, backward, mass in (
-        (line[0], line[1], (BOTH_LINES - moved.sum()) * (len(points) >= 4)),
-        (line[0], empty, OTHER_MODEL + moved[0]),
-        (empty, line[1], OTHER_MODEL + moved[1]),
-        (empty, empty, OTHER_MODEL),
-    ):
-        weights = np.outer(forward, backward) * apart
-        prior += mass * weights / weights.sum()
-    prior[-1], prior[:, -1] = empty @ prior, prior @ empty
-    prior[-1, -1] = OTHER_MODEL / 2  # halved, for a pair of places is counted in both orders
-    return Places(grid, angles, prior, _by_assumption_3(suited), ordered)
-
-
-def _by_assumption_3(suited: np.ndarray) -> np.ndarray:
-    """(2, grid): each direction takes the angles that suit it, and a little of those that suit the other."""
-    return suited + AGAINST_ASSUMPTION_3 * suited[::-1]
-
-
-def _slope_rules(points: Points, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """Assumption 3, and |b_xy b_yx| < 1. Each is a step, rounded off over one cell of the grid."""
-    steepness = standardized_angle(points, grid.angles)
-    sides = standardized_angle(points, grid.angles + np.array([[-0.5], [0.5]]) * grid.widths)
-    blur = np.abs(sides - steepness).sum(axis=0) / 3 + 1e-12
-    suited = expit(np.array([[1], [-1]]) * (pi / 4 - steepness) / blur)
-    return suited, expit((steepness - steepness[:, None]) / np.hypot(blur, blur[:, None]))
+# Among clusters that fit equally well, a causal effect b in SD per SD has the weight 1 / (1 + (b / this)^4):
+# few known effects between complex traits are larger, while a confounder's slope is as often large as small.
+TYPICAL_EFFECT = 0.4
+EMPTY_ROLE = 0.01  # the odds that a direction has no valid instruments although a cluster would suit it

@@ -1,4 +1,4 @@
-"""Each SNP as a point in a plane where the noise is round, and a valid set is a line through the origin."""
+"""Each SNP's two effects as a point with unit noise. Valid instruments lie on a line through the origin."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,8 +15,8 @@ SINGULAR = 1e-11  # a share of variance this small is rounding error
 MIN_DEGREES_OF_FREEDOM = 3
 
 
-class NoPlaneError(Exception):
-    """The data give no plane to look for lines in. The message is the reason that users read."""
+class NoPointsError(Exception):
+    """The SNPs' effects cannot be estimated. The message is the reason that users read."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Points:
     noise: np.ndarray  # (m, 2, 2) covariances; the identity unless the standard errors are out of proportion
     to_effects: np.ndarray  # (2, 2): takes a vector in the plane to effects on (X, Y)
     sd_ratio: float  # SD(X) / SD(Y), on the scales on which Assumption 3 is judged
-    linkage: np.ndarray | None = None  # (m, m) correlations between the points' errors; None if independent
+    ld: np.ndarray | None = None  # (m, m) correlations between the points' errors; None if independent
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -55,15 +55,16 @@ class Points:
         variance = (normal[:, :, None] * normal[:, None, :]).reshape(-1, 4) @ self.noise.reshape(-1, 4).T
         return (normal @ self.position.T) ** 2 / variance
 
-    def line_ratios(self, angles: np.ndarray, spread: np.ndarray) -> np.ndarray:
-        """(spreads, angles, m): the likelihood of a point's angle given its radius, on a line against anywhere.
+    def line_ratios(self, angles: np.ndarray, overdispersion: np.ndarray) -> np.ndarray:
+        """(k, angles, m): the likelihood of a point's angle given its radius, on a line against anywhere.
 
         exp(k cos 2(phi - theta)) / I0(k) with k = r^2 / 4s, which equals exp(-d^2 / 2s) / (exp(-k) I0(k)).
-        `spread` holds s, in shape (spreads, 1) or (spreads, m).
+        The point is at radius r and angle phi, and d standard errors from the line at theta. I0 is the Bessel function:
+        this is the von Mises density of an axis. `overdispersion` holds s, in shape (k, 1) or (k, m).
         """
-        spread = spread[:, None, :]
-        exponent = np.minimum(self.squared_distances(angles) / (2 * spread), 50.0)  # denormal numbers are slow
-        return np.exp(-exponent) / i0e(self.chi2 / (4 * spread))
+        overdispersion = overdispersion[:, None, :]
+        exponent = np.minimum(self.squared_distances(angles) / (2 * overdispersion), 50.0)  # denormal numbers are slow
+        return np.exp(-exponent) / i0e(self.chi2 / (4 * overdispersion))
 
     def effects(self, angles: np.ndarray) -> np.ndarray:
         """(2, ...): effects on X and on Y of a unit step along each line."""
@@ -79,7 +80,7 @@ def from_moments(moments: Moments) -> Points:
     products = np.asarray(moments.cross_products, dtype=float)
     scale = np.sqrt(np.maximum(np.diag(products), 0))
     if not np.isfinite(products).all() or not scale[-2:].all():
-        raise NoPlaneError("A trait does not vary, or the data hold values that are not finite.")
+        raise NoPointsError("A trait does not vary, or the data hold values that are not finite.")
     varying = np.flatnonzero(scale[:-2] > 0)
     scale[scale == 0] = 1
     correlation = products / np.outer(scale, scale)
@@ -87,14 +88,14 @@ def from_moments(moments: Moments) -> Points:
     _require_two(len(rows))
     degrees = moments.n - moments.n_covariates - 1 - len(rows)
     if degrees < MIN_DEGREES_OF_FREEDOM:
-        raise NoPlaneError(f"{moments.n:,} samples are too few to estimate {len(varying):,} SNPs' effects jointly.")
+        raise NoPointsError(f"{moments.n:,} samples are too few to estimate {len(varying):,} SNPs' effects jointly.")
 
     inverse = np.linalg.inv(correlation[np.ix_(rows, rows)])
     marginal = correlation[rows, -2:]
     joint = inverse @ marginal
     residual = correlation[-2:, -2:] - marginal.T @ joint
     if np.diag(residual).min() < SINGULAR:
-        raise NoPlaneError("The SNPs determine a trait exactly, which leaves no noise to judge them by.")
+        raise NoPointsError("The SNPs determine a trait exactly, which leaves no noise to judge them by.")
     residual_sd, unit_se = np.sqrt(np.diag(residual)), np.sqrt(np.diag(inverse))
     # Less 2: the variance of Student's t, for the noise is itself estimated.
     errors = np.outer(unit_se, residual_sd * scale[-2:]) / sqrt(degrees - 2)
@@ -119,7 +120,9 @@ def from_summaries(summaries: Summaries) -> Points:
 
 def _require_two(count: int) -> None:
     if count < 2:
-        raise NoPlaneError(f"A line needs at least two SNPs, and there {'is one' if count else 'are none'} to use.")
+        raise NoPointsError(
+            f"The method needs at least two SNPs, and there {'is one' if count else 'are none'} to use."
+        )
 
 
 def _independent(correlation: np.ndarray) -> np.ndarray:
@@ -144,11 +147,11 @@ def _whiten(
     errors: np.ndarray,
     correlation: float,
     sd_ratio: float,
-    linkage: np.ndarray | None,
+    ld: np.ndarray | None,
 ) -> Points:
     """The axes are the sum and the difference of the two z-scores, which treats X and Y alike."""
     if 1 - abs(correlation) < SINGULAR:
-        raise NoPlaneError("The two traits are the same but for their units and the SNPs' effects.")
+        raise NoPointsError("The two traits are the same but for their units and the SNPs' effects.")
     # Y's sign is set by the data, so that negating a trait changes nothing but the signs of the effects.
     sign = 1.0 if (effects / errors).prod(axis=1).sum() >= 0 else -1.0
     correlation *= sign
@@ -163,4 +166,4 @@ def _whiten(
     tilt = axis_sd[1] / axis_sd[0]
     stretch = np.array([[np.cosh(t), np.sinh(t) * tilt], [np.sinh(t) / tilt, np.cosh(t)]]).transpose(2, 0, 1)
     noise = stretch @ stretch.transpose(0, 2, 1)
-    return Points(rows, position, noise, unit[:, None] * rotation * axis_sd, float(sd_ratio), linkage)
+    return Points(rows, position, noise, unit[:, None] * rotation * axis_sd, float(sd_ratio), ld)

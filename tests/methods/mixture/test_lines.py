@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from prebim_core.accuracy.scenarios import Biobank
 from prebim_core.diagnostics.assumptions import suspects_shared_factor
 from prebim_core.methods.iv import reduced_form
-from prebim_core.methods.mixture.whitening import from_moments
 from prebim_core.moments import numbered_variants
 from prebim_core.summaries import Summaries, joint_chi2
 from prebim_core.traits import Trait
@@ -68,7 +68,7 @@ def test_a_confounder_s_line_is_listed_with_its_slope_and_snps():
 def test_a_line_as_plausible_as_another_is_not_identified(count):
     result = fit(on_lines(4, FORWARD, BACKWARD, (1, -0.25, count)))
     forward, (rival,) = result.estimates["x_to_y"], result.further_lines
-    assert forward.status == "tentative" and "Another line" in forward.reason
+    assert forward.status == "tentative" and "competing cluster" in forward.reason
     assert rival.rival_of == ("x_to_y",)
     assert sorted([forward.beta, rival.slope]) == pytest.approx([-0.25, 0.3], abs=0.08)
     assert result.estimates["y_to_x"].status == "identified"
@@ -91,7 +91,7 @@ def test_a_confounder_that_stands_in_for_a_direction_is_warned_of():
     assert suspects_shared_factor(data, result, "y_to_x") and not suspects_shared_factor(data, result, "x_to_y")
 
 
-def test_no_line_is_drawn_through_a_crowd():
+def test_no_line_is_drawn_through_directional_pleiotropy():
     for seed in range(4):
         for estimate, truth in zip(
             fit(draw("biobank/crowded", seed).data).estimates.values(), (0.3, -0.1), strict=True
@@ -101,14 +101,13 @@ def test_no_line_is_drawn_through_a_crowd():
 
 
 def test_ld_widens_the_interval_to_the_error_of_the_estimate():
-    moments, rng = draw("biobank/linked").data.without_folds(), np.random.default_rng(5)
-    estimate, points = fit(moments).estimates["x_to_y"], from_moments(moments)
-    valid = list(estimate.snps)
-    along = np.linalg.norm(points.position[valid], axis=1)
-    errors = rng.multivariate_normal(np.zeros(len(valid)), points.linkage[np.ix_(valid, valid)], 4000)
-    widening = (errors @ along).std() / np.linalg.norm(along)
-    assert widening > 1.2
-    assert estimate.details["ld_widening"] == pytest.approx(widening, rel=0.06)
+    """Against the estimates' own scatter over fresh samples, which knows nothing of the formula."""
+    scenario, rng = Biobank(12, 0, 0, effects=(0.3, 0.0), ld=-0.6), np.random.default_rng(5)
+    found = [fit(scenario.draw(rng).data, "x_to_y").estimates["x_to_y"] for _ in range(120)]
+    z = np.array([(estimate.beta - 0.3) / estimate.se for estimate in found])
+    unwidened = z * [estimate.details["ld_widening"] for estimate in found]
+    assert z.std() == pytest.approx(1, abs=0.2)  # its standard error is 0.065
+    assert unwidened.std() > 1.3
 
 
 def test_each_snp_counts_by_its_own_standard_errors():

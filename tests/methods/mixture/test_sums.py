@@ -1,16 +1,13 @@
 """Each shortcut in the posterior's sums, against the slow and obvious way."""
 
-from itertools import product
-
 import numpy as np
 import pytest
-from scipy.special import gammaln, logsumexp
 
-from prebim_core.methods.mixture import grid, likelihood, search
-from prebim_core.methods.mixture import priors as prior
-from prebim_core.methods.mixture.likelihood import LINE_WEIGHT, SCATTER_WEIGHT, Likelihood, Scenes
+from prebim_core.methods.mixture import grid, likelihood, places, search
+from prebim_core.methods.mixture.likelihood import Likelihood, Models
 from prebim_core.methods.mixture.whitening import from_moments, from_summaries
 from tests.methods.cohorts import simulate
+from tests.methods.mixture import reference
 from tests.methods.mixture.draws import draw, fit, on_lines
 
 
@@ -27,30 +24,40 @@ def test_points_are_the_whitened_joint_regression():
     assert on_y / on_x == pytest.approx(effects[:10, 1] / effects[:10, 0])
 
 
-@pytest.mark.parametrize("spread", [1.0, 3.0])
-def test_a_line_s_likelihood_ratio_averages_one_over_its_angle(spread):
+@pytest.mark.parametrize("overdispersion", [1.0, 3.0])
+def test_a_line_s_likelihood_ratio_averages_one_over_its_angle(overdispersion):
     points = from_moments(draw("small/S(3,3,8) n=200").data)
-    ratios = points.line_ratios(np.arange(2000) * np.pi / 2000, np.array([[spread]]))[0]
+    ratios = points.line_ratios(np.arange(2000) * np.pi / 2000, np.array([[overdispersion]]))[0]
     assert ratios.mean(axis=0) == pytest.approx(1)
 
 
-def test_the_evidence_is_near_the_sum_over_all_labellings(monkeypatch):
-    monkeypatch.setattr(likelihood, "TILT_SD", 1e-9)
-    points = from_summaries(on_lines(2, (1, 0.3, 3), (-0.1, 1, 2), (1, -1, 1), (1, 1.5, 1), z=30))
-    model = Likelihood(points, prior.lay_out(points, grid.adaptive_grid(points), "both"))
-    angles = model.places.grid.angles
-    axes = [np.abs(angles - points.angle_of(*line)).argmin() for line in ((1, 0.3), (-0.1, 1))]
-    densities = np.vstack([points.line_ratios(angles[axes], np.ones((1, 1)))[0], np.ones(7)])
-    labellings = np.array(list(product(range(3), repeat=7)))
-    counts = (labellings[:, :, None] == np.arange(3)).sum(axis=1)
-    chance = gammaln(counts + np.array([LINE_WEIGHT, LINE_WEIGHT, SCATTER_WEIGHT])).sum(axis=1)
-    chance[counts[:, :2].min(axis=1) < 2] = -np.inf
-    joint = chance - logsumexp(chance) + np.log(densities[labellings, range(7)]).sum(axis=1)
+def seven_snps(seed, z):
+    return on_lines(seed, (1, 0.3, 3), (-0.1, 1, 2), (1, -1, 1), (1, 1.5, 1), z=z)
 
-    scene = Scenes(np.array([axes]), np.array([False]), np.array([0]), np.empty((1, 0), dtype=int))
-    assert model.log_evidence(scene)[0] == pytest.approx(logsumexp(joint), abs=0.05)
-    exact = [np.exp(joint - logsumexp(joint)) @ (labellings == line) for line in (0, 1)]
-    assert next(model.memberships(scene))[1][0] == pytest.approx(np.array(exact), abs=0.02)
+
+@pytest.mark.parametrize(("z", "evidence_error", "membership_error"), [(30, 0.1, 0.02), (6, 0.4, 0.1)])
+def test_the_evidence_is_near_the_sum_over_all_assignments(z, evidence_error, membership_error, monkeypatch):
+    """Weak SNPs have uncertain labels, and the log evidence is then too low, by up to 0.4."""
+    monkeypatch.setattr(likelihood, "TILT_SD", 1e-9)
+    for seed in range(5):
+        points = from_summaries(seven_snps(seed, z))
+        fast = Likelihood(points, places.lay_out(points, grid.adaptive_grid(points), "both"))
+        angles = fast.places.grid.angles
+        axes = [np.abs(angles - points.angle_of(*line)).argmin() for line in ((1, 0.3), (-0.1, 1))]
+        model = Models(np.array([axes]), np.array([False]), np.array([0]), np.empty((1, 0), dtype=int))
+        evidence, members = reference.evidence(points, angles[axes])
+        assert -0.05 < evidence - fast.log_evidence(model)[0] < evidence_error
+        assert next(fast.memberships(model))[1][0] == pytest.approx(members, abs=membership_error)
+
+
+@pytest.mark.parametrize("z", [6, 15])
+def test_the_estimate_is_near_the_reference_version_s(z, monkeypatch):
+    monkeypatch.setattr(likelihood, "TILT_SD", 1e-9)
+    data = on_lines(1, (1, 0.3, 4), (-0.1, 1, 2), z=z)
+    ours = fit(data).estimates["x_to_y"]
+    support, quantiles = reference.x_to_y(from_summaries(data))
+    assert ours.support == pytest.approx(support, abs=0.03)
+    assert [ours.ci_low, ours.beta, ours.ci_high] == pytest.approx(quantiles, abs=ours.se / 5)
 
 
 def assert_close(ours, theirs, share):
