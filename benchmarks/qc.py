@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from harness import Command, Timing, cohort, measure, parser, plink2_version, print_table, stage, warm
 
-from prebim_core.io.genotypes.formats import find_filesets
+from prebim_core.io.genotypes.find import find_filesets
 from prebim_core.records.fileset import Fileset
 from prebim_core.records.qc import SampleFilters, VariantFilters
 

@@ -1,17 +1,39 @@
-"""Counts of packed calls in NumPy, 32 samples to a word. `compiled` has the same functions, much quicker.
+"""Counts of packed calls in NumPy, 32 samples to a word. `count_kernels` has the same functions, much quicker.
 
 In a word, a sample's low bit is set for "missing" and "no copy", its high bit for "one copy" and "no copy".
 """
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
 
+from prebim_core.kernels.hwe import hwe_p
 from prebim_core.kernels.packed import pack
 from prebim_core.util.parallel import rows_per_block, split
 
+COMPILE_FROM_GENOTYPES = 2e8  # below this, NumPy is done before numba would be loaded
 _CACHE_BYTES = 1 << 18
 _EVEN, _PAIRS, _NIBBLES = (np.uint64(0x0101010101010101 * byte) for byte in (0x55, 0x33, 0x0F))
 _BYTES = np.uint64(0x0101010101010101)
 _SHIFT = np.arange(64, dtype=np.uint64)
+
+
+@dataclass(frozen=True)
+class Engine:
+    """The NumPy functions or the compiled ones, which give the same numbers to the last bit."""
+
+    count_rows: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    count_rows_and_samples: Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, ...]]
+    hwe_p: Callable[[np.ndarray], np.ndarray]
+
+
+def choose_engine(n_samples: int, n_variants: int) -> Engine:
+    if n_samples * n_variants < COMPILE_FROM_GENOTYPES:
+        return Engine(count_rows, count_rows_and_samples, hwe_p)
+    from prebim_core.kernels import count_kernels
+
+    return Engine(count_kernels.count_rows, count_kernels.count_rows_and_samples, count_kernels.hwe_p)
 
 
 def sample_mask(chosen: np.ndarray) -> np.ndarray:

@@ -6,8 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from prebim_core.io.genotypes.base import Genotypes, Rows
-from prebim_core.kernels.counts import by_sample, sample_mask
-from prebim_core.kernels.engine import choose_engine
+from prebim_core.kernels.counts import by_sample, choose_engine, sample_mask
 from prebim_core.kernels.packed import HARD_CALL_DISTANCE, packed_width
 from prebim_core.util.parallel import map_blocks, rows_per_block, split, stack
 

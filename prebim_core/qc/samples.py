@@ -14,8 +14,7 @@ from prebim_core.qc.flow import Filter, tell_flow
 from prebim_core.qc.relatives import relatives_to_remove
 from prebim_core.records.qc import Histogram, QcSummary, SampleFilters, SampleQc
 from prebim_core.records.samples import Samples, locate
-from prebim_core.util.files import output_stream
-from prebim_core.util.tsv import format_rows
+from prebim_core.util.tsv import write_tsv
 
 PASS = "pass"
 BINS = 40
@@ -97,11 +96,8 @@ def sample_qc(
 
 
 def write_sample_table(path: Path, sample_qc: SampleQc) -> None:
-    with output_stream(path) as handle:
-        handle.write(b"fid\tiid\tmissing_rate\tstatus\n")
-        handle.write(
-            format_rows([sample_qc.samples.fid, sample_qc.samples.iid, sample_qc.missing_rate, sample_qc.status])
-        )
+    ids = {"fid": sample_qc.samples.fid, "iid": sample_qc.samples.iid}
+    write_tsv(path, {**ids, "missing_rate": sample_qc.missing_rate, "status": sample_qc.status}, empty="NA")
 
 
 class _Sieve:

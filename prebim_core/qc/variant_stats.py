@@ -6,8 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from prebim_core.io.genotypes.base import Genotypes, Rows
-from prebim_core.kernels.counts import count_rows, sample_mask
-from prebim_core.kernels.engine import choose_engine
+from prebim_core.kernels.counts import choose_engine, count_rows, sample_mask
 from prebim_core.kernels.hwe import nearest_to_equilibrium
 from prebim_core.kernels.packed import select_samples
 from prebim_core.qc.counts import FileCounts, VariantCounts, block_rows
@@ -46,7 +45,11 @@ def variant_stats(
     counts: FileCounts | None = None,
     threads: int = 1,
 ) -> VariantStats:
-    """For `rows`, or the whole file, on the samples `passed`. `counts` of this file save some or all of the pass."""
+    """For `rows`, or the whole file, on the samples `passed`. `counts` of this file save some or all of the pass.
+
+    With d the dosages that are not missing, the effect allele's frequency is p = mean(d) / 2, and the imputation
+    quality is MaCH's r2 = Var(d) / (2p(1 - p)), as in `plink2 --freq cols=+machr2`. `kernels.hwe` has the exact test.
+    """
     chosen = np.zeros(genotypes.n_samples, bool)
     chosen[genotypes.columns(passed)] = True
     numbers = genotypes.row_numbers(slice(None) if rows is None else rows)
@@ -107,6 +110,6 @@ def _sums(
 
 def _hwe_p(test: Callable[[np.ndarray], np.ndarray], tables: np.ndarray) -> np.ndarray:
     """The rarer homozygote goes first, so that flipping the alleles changes no bit."""
-    two, one, none = tables.T
-    p = test(np.column_stack([np.minimum(two, none), one, np.maximum(two, none)]))
+    obs_hom1, obs_hets, obs_hom2 = tables.T
+    p = test(np.column_stack([np.minimum(obs_hom1, obs_hom2), obs_hets, np.maximum(obs_hom1, obs_hom2)]))
     return np.where(tables.any(axis=1), p, np.nan)

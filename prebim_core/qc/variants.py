@@ -16,7 +16,7 @@ from prebim_core.qc.flow import tell_flow, variant_filters
 from prebim_core.qc.variant_stats import VariantStats
 from prebim_core.records.qc import Histogram, QcSummary, VariantFilters
 from prebim_core.util.files import output_stream
-from prebim_core.util.tsv import format_rows
+from prebim_core.util.tsv import format_tsv
 from prebim_core.variants import Variants
 
 if TYPE_CHECKING:
@@ -83,7 +83,8 @@ def write_variant_table(path: Path, parts: Iterable[Examined], filters: VariantF
         handle.write(("\t".join(COLUMNS) + "\n").encode())
         for part in parts:
             measures = (part.stats.eaf, part.stats.missing_rate, part.stats.hwe_p)
-            handle.write(format_rows([*part.variants.columns().values(), *measures, part.status]))
+            table = dict(zip(COLUMNS, [*part.variants.columns().values(), *measures, part.status], strict=True))
+            handle.write(format_tsv(table, header=False, empty="NA").encode())
             statuses.update(part.status.tolist())
             for name, values in _measures(part.stats.take(np.flatnonzero(part.status != "not_autosome"))).items():
                 top = scales[name][0]

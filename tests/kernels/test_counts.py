@@ -9,8 +9,9 @@ from math import factorial
 import numpy as np
 import pytest
 
-from prebim_core.kernels import compiled, engine, hwe, jit_cache, machine_code
+from prebim_core.kernels import count_kernels as compiled
 from prebim_core.kernels import counts as tally
+from prebim_core.kernels import hwe, jit
 from prebim_core.pipeline import store
 from prebim_core.qc import counts
 from prebim_core.qc.variant_stats import variant_stats
@@ -67,36 +68,21 @@ def test_neither_engine_nor_threads_nor_shortcuts_change_a_bit(tmp_path, monkeyp
     genotypes = written(tmp_path, draw(40, 1001, missing=0.05, blur=blur).on("1", "1", "X"), kind)
     passed = genotypes.samples.take(np.random.default_rng(0).permutation(1001)[n_failed:])
     plain = counts.count_file(genotypes, 0.05), variant_stats(genotypes, passed)
-    monkeypatch.setattr(engine, "COMPILE_FROM_GENOTYPES", 0)
+    monkeypatch.setattr(tally, "COMPILE_FROM_GENOTYPES", 0)
     monkeypatch.setattr(counts, "rows_per_block", lambda *sizes: 17)
     counted = counts.count_file(genotypes, 0.05, threads=3)
     quick = counted, variant_stats(genotypes, passed, counts=counted, threads=3)
     np.testing.assert_equal(store.flatten(quick), store.flatten(plain))
 
 
-def test_a_later_process_needs_no_numba_and_a_damaged_cache_is_replaced(tmp_path):
+def test_a_later_process_loads_the_kernel_from_the_cache(tmp_path):
     code = (
-        "import sys, numpy; from prebim_core.kernels.compiled import hwe_p; "
-        "print(hwe_p(numpy.array([[1, 0, 1]]))[0], 'numba' in sys.modules)"
+        "import numpy; from prebim_core.kernels.count_kernels import _hwe_p, hwe_p; "
+        "print(hwe_p(numpy.array([[1, 0, 1]]))[0], len(_hwe_p.stats.cache_hits))"
     )
-
-    def run():
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-        return subprocess.check_output([sys.executable, "-c", code], env=environment, text=True).split()
-
-    name = f"hwe_p-{machine_code._key(compiled.SOURCES)}.o"
-    (tmp_path / name).write_bytes(b"damaged" * 100)
-    assert run() == [str(1 / 3), "True"]
-    assert run() == [str(1 / 3), "False"]
-    assert [path.name for path in tmp_path.glob("*.o")] == [name]
-
-
-def test_no_kernel_depends_on_numba_at_run_time():
-    """Otherwise it would work, but be compiled anew by every job."""
-    test_a_samples_count_does_not_overflow(compiled)
-    compiled.count_rows(np.zeros((1, 1), np.uint8), tally.sample_mask(np.ones(4, bool)))
-    for name in ("count_rows", "count_rows_and_samples"):
-        assert (jit_cache.cache_folder() / f"{name}-{machine_code._key(compiled.SOURCES)}.o").exists()
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    runs = [subprocess.check_output([sys.executable, "-c", code], env=environment, text=True) for _ in range(2)]
+    assert [run.split() for run in runs] == [[str(1 / 3), "0"], [str(1 / 3), "1"]]
 
 
 def test_a_read_only_install_caches_elsewhere(tmp_path, monkeypatch):
@@ -104,9 +90,9 @@ def test_a_read_only_install_caches_elsewhere(tmp_path, monkeypatch):
     blocked = tmp_path / "file"
     blocked.touch()
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
-    monkeypatch.setattr(jit_cache, "__file__", str(blocked / "kernel_cache.py"))
-    monkeypatch.setattr(jit_cache.tempfile, "tempdir", str(tmp_path))
-    find = jit_cache.cache_folder.__wrapped__
+    monkeypatch.setattr(jit, "__file__", str(blocked / "jit.py"))
+    monkeypatch.setattr(jit.tempfile, "tempdir", str(tmp_path))
+    find = jit.cache_folder.__wrapped__
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     assert find() == tmp_path / "cache" / "prebim"
     monkeypatch.setenv("XDG_CACHE_HOME", str(blocked))

@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 
 from prebim_core.qc.variant_stats import variant_stats
-from prebim_core.util.tsv import format_rows, format_tsv
 from tests.io.genotypes.filesets import WRITERS, draw, written
 from tests.qc.running import qc_variants
 
@@ -55,10 +54,3 @@ def test_dosages_fail_for_their_quality_but_not_for_uncertain_calls(tmp_path, ki
     genotypes = written(tmp_path, cohort, kind)
     assert variant_stats(genotypes, genotypes.samples).hwe_p[1] < 1e-15
     assert statuses(tmp_path, genotypes)[0] == ["info", "pass", "hwe"]
-
-
-@pytest.mark.parametrize("text", ["plain", "nan", "=cmd()", "-1", "-", "@a", 'a"b', "a\tb", "100%s", "é"])
-def test_rows_are_formatted_as_in_every_other_table(text):
-    columns = [np.array([text, "b", text], object), np.array([1, 20, -3]), np.array([1 / 3, np.nan, 1e-300])]
-    columns.append(columns[0][[1, 0, 1]])
-    assert format_rows(columns).decode() == format_tsv(pd.DataFrame(dict(zip("abcd", columns, strict=True))), False)

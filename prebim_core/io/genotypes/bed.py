@@ -10,8 +10,8 @@ import numpy as np
 
 from prebim_core.errors import InputError
 from prebim_core.io.genotypes.base import Rows
-from prebim_core.io.genotypes.lines import readable
 from prebim_core.io.genotypes.sidecars import PlinkFileset
+from prebim_core.io.text import explained
 from prebim_core.kernels.packed import pack, packed_width, unpack
 from prebim_core.records.fileset import Fileset
 from prebim_core.records.samples import Samples
@@ -34,7 +34,7 @@ _UNREADABLE = re.compile(r'[\s"]')  # for PLINK, and for readers that take a quo
 class Bed(PlinkFileset):
     def __init__(self, fileset: Fileset) -> None:
         self._bed, self._bim, self._fam = (path.name for path in fileset.paths)
-        with readable(fileset.calls), fileset.calls.open("rb") as handle:
+        with explained(fileset.calls), fileset.calls.open("rb") as handle:
             magic, size = handle.read(len(MAGIC)), fileset.calls.stat().st_size - len(MAGIC)
         self._check_magic(magic)
         self._sample_major = magic == SAMPLE_MAJOR_MAGIC
@@ -59,14 +59,14 @@ class Bed(PlinkFileset):
         """Each block has its own mapping, which ends with the array: pages do not pile up in the process."""
         start, length = len(MAGIC) + first * self._width, count * self._width
         lead = start % mmap.ALLOCATIONGRANULARITY
-        with readable(self.fileset.calls), self.fileset.calls.open("rb", buffering=0) as handle:
+        with explained(self.fileset.calls), self.fileset.calls.open("rb", buffering=0) as handle:
             pages = mmap.mmap(handle.fileno(), lead + length, _MAP_FLAGS, mmap.PROT_READ, offset=start - lead)
         return np.frombuffer(pages, np.uint8, length, lead).reshape(count, self._width)
 
     def _read(self, numbers: np.ndarray, width: int, skip: int = 0) -> np.ndarray:
         """These rows of the file, without the first `skip` bytes of each."""
         packed = np.empty((len(numbers), width - skip), np.uint8)
-        with readable(self.fileset.calls), self.fileset.calls.open("rb", buffering=0) as handle:
+        with explained(self.fileset.calls), self.fileset.calls.open("rb", buffering=0) as handle:
             for target, row in zip(packed, numbers.tolist(), strict=True):
                 handle.seek(len(MAGIC) + row * width + skip)
                 if handle.readinto(target) != len(target):

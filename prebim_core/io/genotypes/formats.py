@@ -1,188 +1,71 @@
-"""The reader of each genotype format."""
+"""The registry of genotype formats. A new format is a subclass of `Genotypes` and an entry here."""
 
-import glob
-import os
-import re
-from collections.abc import Iterable
-from contextlib import suppress
+from __future__ import annotations
+
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from prebim_core.errors import InputError, did_you_mean
-from prebim_core.io.genotypes.base import Genotypes
 from prebim_core.records.fileset import Fileset
-from prebim_core.variants import AUTOSOMES, chrom_order, normalize_chrom
 
-# Named rather than imported: a job pays only for the library of the format that it reads.
-READERS = {
-    "bed": ("prebim_core.io.genotypes.bed", "Bed"),
-    "pgen": ("prebim_core.io.genotypes.pgen", "Pgen"),
-    "bgen": ("prebim_core.io.genotypes.bgen", "Bgen"),
-}
+if TYPE_CHECKING:
+    from prebim_core.io.genotypes.base import Genotypes
 
-CHROM = "{chrom}"
-# For each format, the endings that its variant file and its sample file may have.
-ENDINGS = {
-    "bed": ((".bim", ".bim.gz", ".bim.zst"), (".fam", ".fam.gz")),
-    "pgen": ((".pvar", ".pvar.zst", ".pvar.gz", ".bim"), (".psam", ".fam")),
-    "bgen": ((".bgen.bgi", ".bgi"), (".sample",)),
-}
-PARTS = {"bed": ("bim", "fam"), "pgen": ("pvar", "psam"), "bgen": ("bgi", "sample")}
-OPTIONAL_PARTS = ("bgi", "sample")
-_CONVERT = {
-    ".vcf": "--vcf",
-    ".vcf.gz": "--vcf",
-    ".bcf": "--bcf",
-    ".ped": "--pedmap",
-    ".map": "--pedmap",
-    ".gen": "--gen",
+
+@dataclass(frozen=True)
+class Part:
+    """A file that goes with the calls."""
+
+    name: str  # its key in the config
+    endings: tuple[str, ...]  # by which it is looked for beside the calls, in this order
+    optional: bool = False
+
+
+@dataclass(frozen=True)
+class Format:
+    module: str  # named rather than imported: a job pays only for the library of the format that it reads
+    reader: str
+    variants: Part
+    samples: Part
+
+    @property
+    def parts(self) -> tuple[Part, Part]:
+        return self.variants, self.samples
+
+
+# By the ending of the calls' file. A prefix that fits several formats means the first.
+FORMATS = {
+    "bed": Format(
+        "prebim_core.io.genotypes.bed",
+        "Bed",
+        Part("bim", (".bim", ".bim.gz", ".bim.zst")),
+        Part("fam", (".fam", ".fam.gz")),
+    ),
+    "pgen": Format(
+        "prebim_core.io.genotypes.pgen",
+        "Pgen",
+        Part("pvar", (".pvar", ".pvar.zst", ".pvar.gz", ".bim")),
+        Part("psam", (".psam", ".fam")),
+    ),
+    "bgen": Format(
+        "prebim_core.io.genotypes.bgen",
+        "Bgen",
+        Part("bgi", (".bgen.bgi", ".bgi"), optional=True),
+        Part("sample", (".sample",), optional=True),
+    ),
 }
 
 
 def open_genotypes(fileset: Fileset) -> Genotypes:
     """Checks the headers, and that the files fit each other."""
-    module, name = READERS[fileset.format]
-    genotypes: Genotypes = getattr(import_module(module), name)(fileset)
+    form = FORMATS[fileset.format]
+    genotypes: Genotypes = getattr(import_module(form.module), form.reader)(fileset)
     return genotypes
 
 
 def find_filesets(spec: str | dict[str, str] | list, base: Path, key: str) -> list[Fileset]:
-    """The filesets that a setting names: a list in its own order, the matches of {chrom} in that of the genome."""
-    entries = spec if isinstance(spec, list) else [spec]
-    filesets = [fileset for entry in entries for fileset in _find(entry, base, key)]
-    if not filesets:
-        raise InputError(f"{key} is an empty list. Name at least one genotype file.")
-    seen: dict[Path, Path] = {}
-    for calls in (fileset.calls for fileset in filesets):
-        if first := seen.get(calls.resolve()):
-            alias = "" if first == calls else f", once as {calls}"
-            raise InputError(f"{key} names {first} twice{alias}. Give each genotype file once.")
-        seen[calls.resolve()] = calls
-    return filesets
+    """Moved to `find`."""
+    from prebim_core.io.genotypes import find
 
-
-def _find(entry: str | dict[str, str], base: Path, key: str) -> list[Fileset]:
-    parts = _named_parts(entry, key) if isinstance(entry, dict) else _parts_of_path(str(entry), base, key)
-    kind = next(name for name in PARTS if name in parts)
-    paths = {part: _absolute(str(text), base) for part, text in parts.items()}
-    if CHROM not in paths[kind]:
-        if stray := [part for part, path in paths.items() if CHROM in path]:
-            raise InputError(f"{key}.{stray[0]} has {CHROM} but {key}.{kind} has not. Put it in both or in neither.")
-        return [_fileset(kind, paths, key)]
-    chroms = _chromosomes_on_disk(paths[kind])
-    if not chroms:
-        raise _not_found(paths[kind], key)
-    by_name: dict[str, str] = {}
-    for chrom in chroms:
-        name = normalize_chrom(chrom)
-        if (first := by_name.setdefault(name, chrom)) != chrom and name in AUTOSOMES:
-            names = " and ".join(Path(paths[kind].replace(CHROM, one)).name for one in (first, chrom))
-            raise InputError(f"{key} matches {names}, which are the same chromosome. Move one, or list the files.")
-    each = {chrom: {part: path.replace(CHROM, chrom) for part, path in paths.items()} for chrom in chroms}
-    used = [_fileset(kind, each.pop(chrom), key) for chrom in chroms if normalize_chrom(chrom) in AUTOSOMES]
-    if not used:
-        return [_fileset(kind, own, key) for own in each.values()]
-    return used + _of_the_same_people(used[0], kind, each.values(), key)
-
-
-def _of_the_same_people(model: Fileset, kind: str, others: Iterable[dict[str, str]], key: str) -> list[Fileset]:
-    """Files of X, Y and MT are only counted. They often have samples of their own, and must not cost anyone's place."""
-    kept = []
-    for paths in others:
-        with suppress(InputError):
-            fileset = _fileset(kind, paths, key)
-            if open_genotypes(fileset).n_samples == open_genotypes(model).n_samples:
-                kept.append(fileset)
-    return kept
-
-
-def _named_parts(entry: dict[str, str], key: str) -> dict[str, str]:
-    parts = {name: text for name, text in entry.items() if text is not None}
-    kinds = [name for name in PARTS if name in parts]
-    if len(kinds) != 1:
-        raise InputError(f"{key} must name exactly one of bed, pgen and bgen; it has {', '.join(parts) or 'nothing'}.")
-    allowed = (kinds[0], *PARTS[kinds[0]])
-    if unknown := [name for name in parts if name not in allowed]:
-        hint = did_you_mean(unknown[0], allowed)
-        raise InputError(f'{key} has the part "{unknown[0]}", but the parts are {", ".join(allowed)}.{hint}')
-    return parts
-
-
-def _parts_of_path(text: str, base: Path, key: str) -> dict[str, str]:
-    """A prefix, or any one file of the set. A prefix that fits several formats means the first of bed, pgen, BGEN."""
-    path = _absolute(text, base)
-    guesses = [(kind, f"{path}.{kind}") for kind in ENDINGS]
-    for kind, (variant_endings, sample_endings) in ENDINGS.items():
-        endings = (f".{kind}", *variant_endings, *sample_endings)
-        guesses += [(kind, f"{path.removesuffix(end)}.{kind}") for end in endings if path.endswith(end)]
-    for kind, calls in guesses:
-        if _chromosomes_on_disk(calls) if CHROM in calls else os.path.lexists(calls):
-            return {kind: calls}
-    for ending, flag in _CONVERT.items():
-        if path.endswith(ending) or os.path.lexists(path + ending):
-            raise InputError(
-                f"{key} names {Path(path).name}, but {ending} files are not read. "
-                f"Convert with plink2 {flag} ... --make-pgen --out NEW, and give NEW."
-            )
-    named = len(guesses) > len(ENDINGS)
-    raise _not_found(guesses[len(ENDINGS)][1] if named else path, key, "" if named else ".bed, .pgen or .bgen")
-
-
-def _chromosomes_on_disk(pattern: str) -> list[str]:
-    """What {chrom} stands for: a number or a chromosome's name, not the "1_old" of a stray copy."""
-    pieces = pattern.split(CHROM)
-    regex = re.compile(re.escape(pieces[0]) + "([^/]+)" + r"(?:\1)".join(map(re.escape, pieces[1:])))
-    matches = map(regex.fullmatch, glob.glob("*".join(map(glob.escape, pieces))))  # noqa: PTH207
-    chroms = [match[1] for match in matches if match and _is_chromosome(match[1])]
-    return sorted(chroms, key=lambda chrom: (chrom_order(normalize_chrom(chrom)), chrom))
-
-
-def _is_chromosome(text: str) -> bool:
-    name = normalize_chrom(text)
-    is_copy = "." in text and "_" not in text  # "1.2" is not a spelling of 1, though "NC_000001.11" is
-    return not is_copy and (name.isdigit() or name in ("X", "Y", "XY", "MT") or text == "0")
-
-
-def _fileset(kind: str, paths: dict[str, str], key: str) -> Fileset:
-    calls = _existing(paths[kind], key)
-    stem, found = str(calls).removesuffix(f".{kind}"), []
-    for part, endings in zip(PARTS[kind], ENDINGS[kind], strict=True):
-        path = paths.get(part) or next((stem + end for end in endings if os.path.lexists(stem + end)), None)
-        if path is None and part not in OPTIONAL_PARTS:
-            raise InputError(
-                f"{stem}{endings[0]} does not exist ({key}), and {calls.name} cannot be read without it. "
-                f"If it has another name, give each part: {{{kind}: ..., {': ..., '.join(PARTS[kind])}: ...}}."
-            )
-        found.append(_existing(path, key) if path else None)
-    return Fileset(kind, calls, *found)
-
-
-def _existing(path: str, key: str) -> Path:
-    if not os.path.isfile(path):  # noqa: PTH113 (never raises)
-        raise _not_found(path, key)
-    return Path(path)
-
-
-def _absolute(text: str, base: Path) -> str:
-    return str(base.absolute() / os.path.expanduser(text))  # noqa: PTH111 (never raises)
-
-
-def _not_found(path: str, key: str, endings: str = "") -> InputError:
-    if os.path.isdir(path):  # noqa: PTH112 (never raises)
-        return InputError(
-            f"{path} is a folder ({key}). Name the genotype files in it, as in {Path(path).name}/chr{CHROM}."
-        )
-    if os.path.islink(path) and not endings:  # noqa: PTH114
-        return InputError(f"{path} is a link to a file that does not exist ({key}). Mend the link.")
-    try:
-        names = [near.name for near in Path(path).parent.iterdir()]
-    except OSError:
-        names = []
-    if endings:
-        names = [Path(name).stem for name in names if Path(name).suffix[1:] in ENDINGS]
-    hint = did_you_mean(Path(path).name, sorted(names)) or " Paths are relative to the config file."
-    if "*" in path:
-        hint = f" Write {CHROM} where the chromosome stands; * is not a wildcard."
-    if CHROM in path:
-        return InputError(f"No file matches {path}{endings} ({key}), with a chromosome's name for {CHROM}.{hint}")
-    return InputError(f"{path}{endings} does not exist ({key}).{hint}")
+    return find.find_filesets(spec, base, key)

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from prebim_core.io.genotypes.formats import find_filesets, open_genotypes
+from prebim_core.io.genotypes.find import find_filesets
+from prebim_core.io.genotypes.formats import open_genotypes
 from prebim_core.variants import Variants
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from prebim_core.errors import InputError
-from prebim_core.io.genotypes.formats import find_filesets
+from prebim_core.io.genotypes.find import find_filesets
 from tests.io.genotypes.filesets import WRITERS, assert_holds, draw, open_all, write_bed, write_bgen
 
 
