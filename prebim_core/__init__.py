@@ -4,7 +4,7 @@ The public names load on first use, so that importing a light module does not im
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from prebim_core.errors import InputError
 from prebim_core.version import __version__
@@ -15,11 +15,15 @@ if TYPE_CHECKING:
     from prebim_core.io.moments_file import load_moments, save_moments
     from prebim_core.moments import Moments
     from prebim_core.result import Result
+    from prebim_core.traits import Trait
+    from prebim_core.variants import Variants
 
 __all__ = [
     "InputError",
     "Moments",
     "Result",
+    "Trait",
+    "Variants",
     "__version__",
     "fit",
     "fit_moments",
@@ -33,6 +37,8 @@ __all__ = [
 _HOMES = {
     "Moments": "moments",
     "Result": "result",
+    "Trait": "traits",
+    "Variants": "variants",
     "fit": "api",
     "fit_moments": "api",
     "fit_summary": "api",
@@ -43,7 +49,7 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

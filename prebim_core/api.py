@@ -1,8 +1,12 @@
 """The Python interface. docs/python.md has examples."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TypeAlias
+
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from prebim_core.analysis.options import amend, as_names, whole
 from prebim_core.analysis.pool import OneOrMore, gather
@@ -14,13 +18,16 @@ from prebim_core.result import Result
 from prebim_core.util.blas import one_blas_thread
 
 Names = str | Sequence[str]
+Table: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike]
+# The tuple is that of pandas-plink's `read_plink`.
+Genotypes: TypeAlias = ArrayLike | tuple[pd.DataFrame, pd.DataFrame, ArrayLike]
 
 
 def fit(
-    genotypes: Any,
-    x: Any,
-    y: Any,
-    covariates: Any = None,
+    genotypes: Genotypes,
+    x: ArrayLike,
+    y: ArrayLike,
+    covariates: ArrayLike | Table | None = None,
     methods: Names = Recipe.methods,
     directions: str = "both",
     *,
@@ -34,26 +41,61 @@ def fit(
     diagnostics: bool = True,
     threads: int = 1,
 ) -> Result:
-    """Estimate the effects of X on Y and of Y on X from individuals' data.
+    """Estimate the effects of X on Y and of Y on X from individual-level data.
 
-    Args:
-        genotypes: Samples by SNPs, as counts of one allele with NaN for missing: an array, a DataFrame, or what
-            pandas-plink returns. Effects are per counted allele; from pandas-plink, per `a0` (.bim column 5).
-        x, y: One value for each sample. Pandas objects are matched by their index, arrays by position.
-        covariates: A row for each sample. Text and categorical columns become indicators.
-        methods: The first is the primary one; "all" runs every method.
-        directions: "x_to_y" or "y_to_x" if the other effect is known to be absent.
-        alpha, max_set_size: The settings of the method "prebim".
-        level: The intervals' coverage.
-        transform: "none", "log", "standardize" or "inverse_normal"; or a pair, for X and for Y.
-        counted_allele: "a0" if pandas-plink read with `ref="a0"` and its array has been computed since.
-        name: For the column `analysis`.
-        seed: Deals the samples into folds.
-        diagnostics: False skips the tables of diagnostics, for speed.
-        threads: For the cross-products. The result does not depend on it.
+    Parameters
+    ----------
+    genotypes : array, DataFrame, or what pandas-plink returns
+        Samples by SNPs, as counts of one allele with NaN for missing. Effects are per counted allele; from
+        pandas-plink, per `a0` (column 5 of the .bim).
+    x, y : array or Series
+        One value for each sample. Pandas objects are matched by their index, arrays by position.
+    covariates : array, DataFrame or dict of columns, optional
+        A row for each sample. Text and categorical columns become indicators.
+    methods : str or list of str
+        The first is the primary one; "all" runs every method.
+    directions : {"both", "x_to_y", "y_to_x"}
+        Name one direction only if the other effect is known to be absent.
+    alpha, max_set_size : float, int
+        For the method "prebim": the level of its pseudo-residual tests, and its largest set of instruments.
+    level : float
+        The coverage of the intervals.
+    transform : {"none", "log", "standardize", "inverse_normal"}, or a pair for X and Y
+        Applied before the covariates are regressed out.
+    counted_allele : {"a0", "a1"}, optional
+        "a0" if pandas-plink read with `ref="a0"` and its array has been computed since.
+    name : str
+        For the column `analysis`.
+    seed : int
+        Assigns the samples to folds.
+    diagnostics : bool
+        False skips the slower diagnostics, and changes no estimate.
+    threads : int
+        For the cross-products. The result does not depend on it.
 
-    Raises:
-        InputError: For any wrong input.
+    Returns
+    -------
+    Result
+        Too few usable SNPs is no error: the status is then `not_identified`.
+
+    Raises
+    ------
+    InputError
+        For any wrong input.
+
+    Examples
+    --------
+    X raises Y by 0.4, and the last SNP is pleiotropic:
+
+    >>> import numpy as np
+    >>> import prebim_core as pb
+    >>> rng = np.random.default_rng(1)
+    >>> genotypes, confounder = rng.binomial(2, 0.3, (20_000, 6)), rng.normal(size=20_000)
+    >>> x = genotypes @ [0.5, 0.6, 0.7, 0.8, 0.6, 0.5] + confounder + rng.normal(size=20_000)
+    >>> y = 0.4 * x + 0.5 * genotypes[:, 5] + confounder + rng.normal(size=20_000)
+    >>> result = pb.fit(genotypes, x, y, directions="x_to_y")
+    >>> print(f"{result.estimates['beta'][0]:.1f}", result.fits["prebim-mix"].estimates["x_to_y"].snps)
+    0.4 (0, 1, 2, 3, 4)
     """
     recipe = amend(
         Recipe(name, seed=seed),
@@ -71,17 +113,38 @@ def fit(
 
 
 def moments_of(
-    genotypes: Any,
-    x: Any,
-    y: Any,
-    covariates: Any = None,
+    genotypes: Genotypes,
+    x: ArrayLike,
+    y: ArrayLike,
+    covariates: ArrayLike | Table | None = None,
     *,
     transform: Names = "none",
     counted_allele: str | None = None,
     seed: int = 1,
     threads: int = 1,
 ) -> Moments:
-    """The moments that `fit` works from, to save, pool or fit many times. The arguments are those of `fit`."""
+    """Reduce individual-level data to the sufficient statistics that `fit` works from, to save, pool or refit.
+
+    Parameters
+    ----------
+    genotypes, x, y, covariates, transform, counted_allele, seed, threads
+        As in `fit`.
+
+    Returns
+    -------
+    Moments
+        With folds, unless there are under 20 samples or over 2,500 SNPs.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import prebim_core as pb
+    >>> rng = np.random.default_rng(1)
+    >>> x, y, age = rng.normal(size=(3, 500))
+    >>> moments = pb.moments_of(rng.binomial(2, 0.3, (500, 6)), x, y, {"age": age})
+    >>> moments.n, moments.n_snps, moments.covariates
+    (500, 6, ('age',))
+    """
     from prebim_core.cohort.array_columns import covariate_columns, trait_column
     from prebim_core.cohort.from_arrays import as_calls
     from prebim_core.cohort.reduce import Model, as_transforms, reduce
@@ -110,14 +173,37 @@ def fit_moments(
     seed: int | None = None,
     diagnostics: bool = True,
 ) -> Result:
-    """Estimate both effects from `Moments` or the path of a moments file. A list or dict of these is pooled.
+    """Estimate both effects from one cohort's moments, or from several cohorts' pooled.
 
-    A setting left as None is that of the analysis that wrote the (first) file, or else the default of `fit`.
+    Parameters
+    ----------
+    moments : Moments or path of a moments file, or a list or dict of these
+        Several are pooled. The keys of a dict name the cohorts.
+    methods, directions, alpha, max_set_size, level, name, seed : optional
+        As in `fit`. One left as None is that of the analysis that wrote the (first) file, or else `fit`'s default.
+    snps, exclude : str or list of str, optional
+        Names or patterns of the SNPs to use, and of those to leave out.
+    allow_different_traits : bool
+        Pool although the traits' names or transforms differ.
+    same_strand : bool
+        Trust the allele letters of A/T and C/G SNPs, rather than their frequencies.
+    diagnostics : bool
+        As in `fit`.
 
-    Args:
-        snps, exclude: Names or patterns of the SNPs to use, and to leave out.
-        allow_different_traits: Pool although the traits' names or transforms differ.
-        same_strand: Trust the allele letters of A/T and C/G SNPs, rather than their frequencies.
+    Returns
+    -------
+    Result
+        After pooling, its `cohorts` holds each cohort's own estimates.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import prebim_core as pb
+    >>> rows = np.random.default_rng(1).normal(size=(500, 4))  # two SNPs, X and Y
+    >>> rows -= rows.mean(axis=0)
+    >>> moments = pb.Moments(rows.T @ rows, 500)
+    >>> pb.fit_moments(moments, "naive").estimates["direction"].tolist()
+    ['x_to_y', 'y_to_x']
     """
     cohorts = gather(moments)
     recipe = amend(
@@ -135,7 +221,7 @@ def fit_moments(
 
 
 def fit_summary(
-    table: Any,
+    table: Table | str | os.PathLike[str],
     methods: Names = SUMMARY_RECIPE.methods,
     directions: str = "both",
     *,
@@ -152,13 +238,40 @@ def fit_summary(
 ) -> Result:
     """Estimate both effects from the GWAS effects and standard errors of independent SNPs.
 
-    Args:
-        table: A DataFrame, a dict of columns or a path, with `snp, beta_x, se_x, beta_y, se_y`; or the table from
-            TwoSampleMR's `harmonise_data`.
-        error_correlation: Between a SNP's two estimates: 0 for separate studies.
-        p: The SNPs that pass the joint test of both traits at this level are used; 1 keeps all.
-        sd_x, sd_y: The traits' standard deviations in the units of the effects. Without them, 1 is assumed.
-        x, y: The traits' names. They choose among the traits of a table that has several.
+    Parameters
+    ----------
+    table : DataFrame, dict of columns, or path
+        With the columns `snp, beta_x, se_x, beta_y, se_y`; or the table from TwoSampleMR's `harmonise_data`.
+    methods, directions, level, name
+        As in `fit`. Only the methods that work from summary statistics can run.
+    error_correlation : float
+        Between a SNP's two estimates: 0 for studies that share no samples.
+    p : float
+        The SNPs that pass the joint test of both traits at this level are used; 1 keeps all.
+    sd_x, sd_y : float, optional
+        The traits' standard deviations in the units of the effects. Without them, 1 is assumed.
+    x, y : str, optional
+        The traits' names. They choose among the traits of a table that has several.
+    snps, exclude : str or list of str, optional
+        Names or patterns of the SNPs to use, and of those to leave out.
+
+    Returns
+    -------
+    Result
+        Its `n` is None.
+
+    Examples
+    --------
+    >>> import prebim_core as pb
+    >>> table = {
+    ...     "snp": ["rs1", "rs2", "rs3", "rs4"],
+    ...     "beta_x": [0.10, 0.15, 0.20, 0.25],
+    ...     "se_x": [0.005] * 4,
+    ...     "beta_y": [0.031, 0.044, 0.061, 0.074],
+    ...     "se_y": [0.005] * 4,
+    ... }
+    >>> print(f"{pb.fit_summary(table, directions='x_to_y').estimates['beta'][0]:.2f}")
+    0.30
     """
     from prebim_core.analysis.summary import SummaryRequest, fit_summary_table
 

@@ -1,4 +1,4 @@
-"""The waist of the pipeline: all that the estimators know of a cohort."""
+"""The sufficient statistics: all that the estimators know of a cohort."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -19,27 +19,67 @@ TOLERANCE = 1e-6  # on the scale of correlations: lets through matrices that wer
 
 @dataclass(frozen=True)
 class Moments:
-    """Cross-products of [G, X, Y] after the intercept and covariates are regressed out, in float64.
+    """The sufficient statistics of a cohort: D'D, where D is [G, X, Y] less its regression on the covariates.
 
-    Construction checks every field and raises InputError. Afterwards `variants` is never None, `names` has been
-    moved into it, and `fold_sizes` is there whenever `folds` is.
+    G holds the allele counts of m SNPs. Construction checks every field and raises InputError. Afterwards the arrays are
+    float64, `variants` is never None, `names` has moved into it, and `fold_sizes` is there whenever `folds` is.
+
+    Parameters
+    ----------
+    cross_products : (m + 2, m + 2) array
+        D'D. The intercept is always among the covariates, so the columns of D are centred.
+    n : int
+        The number of samples.
+    folds : (k, m + 2, m + 2) array, optional
+        The same products within k disjoint groups of the rows of D. They sum to `cross_products`.
+    fold_sizes : (k,) array, optional
+        The samples in each fold; by default, as even as can be.
+    names : sequence of str, optional
+        The SNPs' names, perhaps followed by the traits': short for `variants`, `x` and `y`.
+    n_covariates : int
+        The columns that were regressed out besides the intercept.
+    variants : Variants, optional
+        The SNPs' positions and alleles, by which cohorts are harmonised for pooling.
+    eaf : (m,) array, optional
+        The frequencies of the effect alleles.
+    x, y : Trait, optional
+    covariates : tuple of str
+        The names of the terms that were regressed out.
+    cohort : str
+        A hash of the analysed samples' IDs, which guards against pooling a cohort twice.
+    selected_in_sample : bool
+        Whether the SNPs come from a scan of these same samples.
+    notes : tuple of Note
+        From the stages before, so that a refit repeats their warnings.
+    pooled_from : tuple of str
+        A fingerprint of each cohort that was pooled into these.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import prebim_core as pb
+    >>> rows = np.random.default_rng(1).normal(size=(500, 4))  # two SNPs, X and Y
+    >>> rows -= rows.mean(axis=0)
+    >>> moments = pb.Moments(rows.T @ rows, 500, names=["rs1", "rs2", "bmi", "sbp"])
+    >>> moments.subset([1]).variants.snp.tolist(), moments.swapped().x.name
+    (['rs2'], 'sbp')
     """
 
-    cross_products: np.ndarray  # (m + 2, m + 2)
+    cross_products: np.ndarray
     n: int
-    folds: np.ndarray | None = None  # (folds, m + 2, m + 2): the same residuals, by fold; they sum to the total
+    folds: np.ndarray | None = None
     fold_sizes: np.ndarray | None = None
-    names: Any = field(default=None, repr=False)  # SNP names, perhaps followed by the traits'; short for `variants`
-    n_covariates: int = 0  # columns regressed out besides the intercept
+    names: Sequence[str] | np.ndarray | None = field(default=None, repr=False)
+    n_covariates: int = 0
     variants: Variants = None  # type: ignore[assignment]
     eaf: np.ndarray | None = None
     x: Trait = field(default_factory=lambda: Trait("X"))
     y: Trait = field(default_factory=lambda: Trait("Y"))
     covariates: tuple[str, ...] = ()
-    cohort: str = ""  # a hash of the analysed samples' IDs
-    selected_in_sample: bool = False  # the SNPs come from a scan of these same samples
-    notes: tuple[Note, ...] = ()  # from the stages before, so that a refit repeats their warnings
-    pooled_from: tuple[str, ...] = ()  # a fingerprint of each cohort that was pooled into these
+    cohort: str = ""
+    selected_in_sample: bool = False
+    notes: tuple[Note, ...] = ()
+    pooled_from: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.names is None and self.variants is None:
@@ -56,20 +96,42 @@ class Moments:
 
     @property
     def n_snps(self) -> int:
+        """The number of SNPs, m."""
         return len(self.cross_products) - 2
 
     def subset(self, snps: Sequence[int] | np.ndarray) -> "Moments":
-        """The moments of these SNPs, in this order. They are given as rows, or as a mask."""
+        """Keep some of the SNPs.
+
+        Parameters
+        ----------
+        snps : sequence of int, or mask
+            Their rows, in the order wanted.
+
+        Returns
+        -------
+        Moments
+        """
         chosen = np.asarray(snps)
         rows = np.arange(self.n_snps)[chosen if chosen.dtype == bool else chosen.astype(np.int64)]
         eaf = None if self.eaf is None else self.eaf[rows]
         return self._take(np.append(rows, [-2, -1]), variants=self.variants.take(rows), eaf=eaf)
 
     def swapped(self) -> "Moments":
-        """The same moments with X and Y exchanged."""
+        """Exchange X and Y.
+
+        Returns
+        -------
+        Moments
+        """
         return self._take(np.append(np.arange(self.n_snps), [-1, -2]), x=self.y, y=self.x)
 
     def without_folds(self) -> "Moments":
+        """Drop the folds, which take most of the memory.
+
+        Returns
+        -------
+        Moments
+        """
         return self if self.folds is None else replace(self, folds=None, fold_sizes=None)
 
     def _take(self, columns: np.ndarray, **changes: Any) -> "Moments":
@@ -137,7 +199,22 @@ class Moments:
 
 @lru_cache(maxsize=16)
 def numbered_variants(count: int) -> Variants:
-    """G1, G2, ...: the names of SNPs that were given none. Shared between callers, so read-only."""
+    """Name SNPs that were given no names.
+
+    Parameters
+    ----------
+    count : int
+
+    Returns
+    -------
+    Variants
+        Shared between callers, so read-only.
+
+    Examples
+    --------
+    >>> numbered_variants(2).snp.tolist()
+    ['G1', 'G2']
+    """
     variants = Variants.named([f"G{j + 1}" for j in range(count)])
     for column in variants.columns().values():
         column.flags.writeable = False
@@ -188,8 +265,8 @@ def _scale(matrix: np.ndarray, traits: tuple[Trait, Trait]) -> np.ndarray:
             )
     # A monomorphic SNP's entries are rounding noise, to be judged on the scale of the others.
     np.maximum(squares[:-2], 1e-8 * squares[:-2].max(initial=0.0) or 1.0, out=squares[:-2])
-    spread = np.sqrt(squares)
-    return spread[:, None] * spread
+    norms = np.sqrt(squares)
+    return norms[:, None] * norms
 
 
 def _symmetric_semidefinite(matrix: np.ndarray, scale: np.ndarray) -> np.ndarray:

@@ -42,6 +42,6 @@ class Simulation:
                 raise InputError(f"--{name.replace('_', '-')} is {value:,}. Give a value from {low:,} to {high:,}.")
         if abs(self.x_to_y * self.y_to_x) >= 1:
             raise InputError(
-                f"With --x-to-y {self.x_to_y:g} and --y-to-x {self.y_to_x:g} the feedback between the traits never "
-                "settles. Choose effects whose product lies between -1 and 1."
+                f"With --x-to-y {self.x_to_y:g} and --y-to-x {self.y_to_x:g} the two traits have no equilibrium. "
+                "Choose effects whose product lies between -1 and 1."
             )

@@ -60,7 +60,7 @@ def plan_effects(genome: list[Chromosome], simulation: Simulation, longest_block
     valid, invalid = _counts(simulation, len(row))
     sites = np.sort(rng.choice(len(row), 2 * valid + invalid, replace=False))
 
-    # Invalid SNPs fan out evenly over both pairs of quadrants, so that they form no line of their own.
+    # Invalid SNPs fan out evenly over both pairs of quadrants, so that they share no Wald ratio.
     place = 2 * (np.arange(invalid) + 0.5) / max(invalid, 1)
     angle = _LEAST_ANGLE + place % 1 * (np.pi / 2 - 2 * _LEAST_ANGLE) + place // 1 * np.pi / 2
     direction = np.vstack([np.repeat(np.eye(2), valid, axis=0), np.column_stack([np.cos(angle), np.sin(angle)])])
