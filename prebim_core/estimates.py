@@ -238,8 +238,8 @@ class Jackknife:
 
     Examples
     --------
-    >>> Jackknife("prebim", "x_to_y", (0, 1), (50, 50), {"se_jackknife": 0.02}).values
-    {'se_jackknife': 0.02}
+    >>> Jackknife("prebim", "x_to_y", (0, 1), (50, 50), {"jackknife_se": 0.02}).values
+    {'jackknife_se': 0.02}
     """
 
     method: str

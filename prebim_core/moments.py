@@ -21,8 +21,8 @@ TOLERANCE = 1e-6  # on the scale of correlations: lets through matrices that wer
 class Moments:
     """The sufficient statistics of a cohort: D'D, where D is [G, X, Y] less its regression on the covariates.
 
-    G holds the allele counts of m SNPs. Construction checks every field and raises InputError. Afterwards the arrays are
-    float64, `variants` is never None, `names` has moved into it, and `fold_sizes` is there whenever `folds` is.
+    G holds the allele counts of m SNPs. Construction checks every field and raises InputError. Afterwards the arrays
+    are float64, `variants` is never None, `names` has moved into it, and `fold_sizes` is there whenever `folds` is.
 
     Parameters
     ----------

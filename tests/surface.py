@@ -43,12 +43,8 @@ def python():
     things = {name: getattr(pb, name) for name in pb.__all__}
     for module, names in IMPORT_PATHS.items():
         things |= {f"{module}.{name}": getattr(import_module(f"prebim_core.{module}"), name) for name in names}
-    described = set()
-    for path, thing in things.items():
-        yield f"import {path}"
-        if thing in described:
-            continue
-        described.add(thing)
+    yield from (f"import {path}" for path in things)
+    for path, thing in {path.rpartition(".")[2]: thing for path, thing in things.items()}.items():
         if inspect.isfunction(thing) or dataclasses.is_dataclass(thing):
             yield from _signature(path, thing)
         if inspect.isclass(thing):
@@ -104,15 +100,15 @@ def config():
 
 
 def note_codes():
-    """The codes written in calls of Note. Where a call takes a variable, all words in its function's strings."""
+    """The codes written in calls of Note. Where a call takes a variable, its module's strings that look like codes."""
     for path in PACKAGE.rglob("*.py"):
-        for statement in ast.parse(path.read_text()).body:
-            for call in ast.walk(statement):
-                if isinstance(call, ast.Call) and getattr(call.func, "id", "") == "Note" and len(call.args) > 1:
-                    written = isinstance(call.args[1], ast.Constant)
-                    for node in [call.args[1]] if written else ast.walk(statement):
-                        if isinstance(node, ast.Constant) and re.fullmatch(r"[a-z0-9_]+", str(node.value)):
-                            yield f"note {node.value}"
+        nodes = list(ast.walk(ast.parse(path.read_text())))
+        calls = [node for node in nodes if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Note"]
+        codes = [code for call in calls for code in call.args[1:2]]
+        yield from (f"note {code.value}" for code in codes if isinstance(code, ast.Constant))
+        if not all(isinstance(code, ast.Constant) for code in codes):
+            texts = (str(node.value) for node in nodes if isinstance(node, ast.Constant))
+            yield from (f"note {text}" for text in texts if re.fullmatch(r"[a-z]+(_[a-z]+)+", text))
 
 
 def outputs(study):

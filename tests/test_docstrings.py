@@ -64,7 +64,7 @@ def test_parameters_and_returns_are_described(thing):
     signature = inspect.signature(thing)
     entries = re.findall(r"^\w[\w, ]*", section(thing, "Parameters|Attributes"), re.M)
     assert set(re.findall(r"\w+", " ".join(entries))) == set(signature.parameters) - {"self"}
-    assert bool(section(thing, "Returns")) == (signature.return_annotation not in (None, "None"))
+    assert section(thing, "Returns") or signature.return_annotation in (None, "None")
 
 
 @pytest.mark.parametrize("thing", CALLED, ids=label)

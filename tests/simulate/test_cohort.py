@@ -97,7 +97,7 @@ def test_the_command_writes_a_valid_config(tmp_path, options):
     [
         ({"samples": 0}, "--samples is 0"),
         ({"missing": float("nan")}, "--missing is nan"),
-        ({"x_to_y": 2, "y_to_x": 0.5}, "never settles"),
+        ({"x_to_y": 2, "y_to_x": 0.5}, "no equilibrium"),
         ({"valid": 5_000}, "Raise --variants"),
         ({"samples": 10**7, "variants": 10**8}, "GB free"),
     ],
