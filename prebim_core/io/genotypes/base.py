@@ -31,6 +31,11 @@ class Genotypes(ABC):
     def n_samples(self) -> int:
         return len(self.samples)
 
+    @property
+    def parents(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """Each sample's father and mother, as IIDs within its family and "" if unknown; None if the file has none."""
+        return None
+
     @abstractmethod
     def iter_variants(self) -> Iterator[tuple[int, Variants]]:
         """All variants in file order, in chunks, each with its first row."""
