@@ -10,10 +10,10 @@ from prepared import prepare
 
 from prebim_core.io.genotypes.subset import Calls
 from prebim_core.io.snp_lists.exclusions import read_exclusions
-from prebim_core.pipeline import store
 from prebim_core.qc.pca import choose_variants
 from prebim_core.qc.variants import passing_rows
 from prebim_core.records.qc import Components, VariantFilters
+from prebim_core.util import store
 
 PCS = 10
 

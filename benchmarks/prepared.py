@@ -6,13 +6,14 @@ from pathlib import Path
 from prebim_core.cohort.design import build_design
 from prebim_core.cohort.phenotypes import merge_phenotypes
 from prebim_core.io.genotypes.base import Genotypes
-from prebim_core.io.genotypes.formats import find_filesets, open_genotypes
-from prebim_core.pipeline import store
+from prebim_core.io.genotypes.find import find_filesets
+from prebim_core.io.genotypes.formats import open_genotypes
 from prebim_core.qc.samples import sample_qc
 from prebim_core.qc.variant_stats import VariantStats, variant_stats
 from prebim_core.records.phenotypes import Design, Request
 from prebim_core.records.qc import SampleFilters
 from prebim_core.simulate.traits import TRAITS
+from prebim_core.util import store
 
 
 @dataclass(frozen=True)

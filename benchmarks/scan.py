@@ -12,8 +12,8 @@ from prepared import prepare
 from prebim_core.association.joint_test import JointTest
 from prebim_core.association.scan import FileScan
 from prebim_core.io.genotypes.subset import Calls
-from prebim_core.pipeline import store
 from prebim_core.records.qc import VariantFilters
+from prebim_core.util import store
 
 P = 5e-8
 FEW = 10  # variants, whose time is nearly all a program's start-up

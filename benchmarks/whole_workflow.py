@@ -11,7 +11,7 @@ from watching import watch_run
 from prebim_core.pipeline import paths
 from prebim_core.pipeline.config.study import Study
 from prebim_core.pipeline.inspection import Inspector
-from prebim_core.pipeline.resources import measure, needs
+from prebim_core.pipeline.resources import measure
 from prebim_core.pipeline.rules import RULES
 
 
@@ -32,7 +32,7 @@ def main() -> None:
     for rule in RULES:
         if own := [job for job in jobs if job.rule == rule]:
             names = list(inspect.signature(RULES[rule].task).parameters)[1:]
-            asked = [needs(rule, measure(seen, dict(zip(names, job.wildcards, strict=False)))) for job in own]
+            asked = [RULES[rule].needs(measure(seen, dict(zip(names, job.wildcards, strict=False)))) for job in own]
             times = (sum(job.seconds for job in own), sum(job.cpu_seconds for job in own), max(j.seconds for j in own))
             mb, minutes = max(job.mem_mb(1) for job in asked), max(job.runtime(1) for job in asked)
             rows.append((f"`{rule}`", len(own), *times, max(job.peak_mb for job in own), mb, minutes))

@@ -52,7 +52,7 @@ def describe(arguments: dict[str, Any]) -> dict[str, str]:
             for k, item in enumerate(value):
                 add(f"{name}[{k}]", item)
         else:
-            flat[f"setting {name}"] = json.dumps(value, ensure_ascii=False)
+            flat[name] = json.dumps(value, ensure_ascii=False)
 
     for name, value in arguments.items():
         add(name, value)

@@ -11,11 +11,11 @@ from typing import Any
 from prebim_core.io.genotypes.base import Genotypes
 from prebim_core.io.genotypes.formats import open_genotypes
 from prebim_core.notes import Note
-from prebim_core.pipeline import store
 from prebim_core.pipeline.config.study import Study
 from prebim_core.pipeline.fingerprints import code_digest, describe, digest
 from prebim_core.records.fileset import Fileset
 from prebim_core.records.samples import Samples
+from prebim_core.util import store
 from prebim_core.util.files import write_json
 
 Facts = dict[str, Any]
@@ -35,10 +35,8 @@ class Inspector:
         fileset = self.study.filesets[name]
 
         def look() -> Facts:
-            from prebim_core.io.genotypes.base import verify
-
             genotypes = self._open(fileset)
-            verify(genotypes)
+            genotypes.verify()
             return {"samples": genotypes.n_samples, "variants": genotypes.n_variants, "dosages": genotypes.has_dosages}
 
         return self._remembered(f"fileset {name}", {"fileset": fileset}, look)

@@ -7,47 +7,47 @@ import threading
 import time
 import traceback
 from collections.abc import Callable
-from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from prebim_core.errors import InputError
-from prebim_core.pipeline.paths import PROGRESS, RUN_TOKEN
+from prebim_core.pipeline.paths import PROGRESS, RUN_LOCK, RUN_TOKEN
 from prebim_core.util.progress import FILE_VARIABLE
 
 INPUT_ERROR_MARK = "Wrong input: "
 _BLAS_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
-@dataclass(frozen=True)
-class Arguments:
-    """A stage's settings and the user's files.
+class Setting(dict[str, str]):
+    """One param of a rule. As a dict it is what a rerun depends on, flat and readable; the stage gets the value.
 
-    They stay pickled until BLAS has been told how many threads to use, since unpickling imports NumPy. Snakemake
-    does not compare a param of this type between runs; it compares the rule's `fingerprint`.
+    That stays pickled until BLAS has been told how many threads to use, since unpickling imports NumPy.
     """
 
-    pickled: bytes
-    output: Path
+    pickled: bytes | None = None
+
+    def __str__(self) -> str:
+        return "".join(f"\n        {name}: {text}" for name, text in self.items())
 
 
 def run_stage(job: Any, module: str) -> None:
-    """Call `run` of a module in `stages` with the job's named inputs and outputs and its arguments."""
+    """Call `run` of a module in `stages` with the job's named inputs, outputs and params."""
     # Sums in BLAS depend on its number of threads. The stages split their work into fixed blocks themselves.
     os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
-    arguments: Arguments = job.params.arguments
     log = Path(job.log[0])
+    output = next(folder for folder in log.absolute().parents if (folder / RUN_LOCK).exists())
     _send_output_to(log)
-    _stop_with_the_run(arguments.output / RUN_TOKEN)
-    if (arguments.output / PROGRESS).is_dir():
-        os.environ[FILE_VARIABLE] = str(arguments.output / PROGRESS / ".".join([job.rule, *job.wildcards]))
+    _stop_with_the_run(output / RUN_TOKEN)
+    if (output / PROGRESS).is_dir():
+        os.environ[FILE_VARIABLE] = str(output / PROGRESS / ".".join([job.rule, *job.wildcards]))
     files = {name: _paths(value) for name, value in (*job.input.items(), *job.output.items()) if name != "history"}
     started = time.monotonic()
     try:
         run: Callable[..., None] = import_module(f"prebim_core.pipeline.stages.{module}").run
         threads = {"threads": job.threads} if "threads" in run.__annotations__ else {}
-        run(**files, **pickle.loads(arguments.pickled), **threads)
+        settings = {name: pickle.loads(param.pickled) for name, param in job.params.items() if param.pickled}
+        run(**files, **settings, **threads)
     except InputError as error:
         print(f"{INPUT_ERROR_MARK}{error}")
         sys.exit(2)

@@ -17,6 +17,7 @@ from prebim_core.pipeline import paths
 from prebim_core.pipeline.config.study import Study
 from prebim_core.pipeline.monitor import Monitor, diagnose, progress_bars
 from prebim_core.pipeline.paths import PROFILES, SNAKEFILE
+from prebim_core.pipeline.snakemake_compat import execute, listening, parse_arguments
 from prebim_core.pipeline.startup import portable_config
 from prebim_core.util.files import write_json
 
@@ -35,20 +36,16 @@ class Outcome:
 
 def run_snakemake(study: Study, extra: Sequence[str], console: Console) -> Outcome:
     """The output folder must have been claimed. Raises InputError, RunFailed or KeyboardInterrupt."""
-    from snakemake.cli import args_to_api
-    from snakemake.logging import logger
-
     # Jobs on a cluster read the config again. This copy cannot be edited while they wait.
     frozen = study.output / paths.WORK / "config.json"
     write_json(frozen, portable_config(study))
     parser, args = _parse(["--snakefile", str(SNAKEFILE), "--configfile", str(frozen), *_ALWAYS], extra)
     _choose_cache(study.output, on_cluster=not _is_local(args))
 
-    monitor, log = Monitor(console), io.StringIO()
+    monitor, log = Monitor(console, args.dryrun), io.StringIO()
     with ExitStack() as stack:
         interrupted = stack.enter_context(_noting_interrupts())
-        logger.addFilter(monitor)
-        stack.callback(logger.removeFilter, monitor)
+        stack.enter_context(listening(monitor.hear))
         stack.enter_context(chdir(study.output))  # Snakemake writes its log where it starts.
         if not args.verbose:
             stack.enter_context(progress_bars(console, study.output / paths.PROGRESS))
@@ -56,7 +53,7 @@ def run_snakemake(study: Study, extra: Sequence[str], console: Console) -> Outco
             stack.enter_context(redirect_stderr(log))
             if args.dryrun and not (args.dag or args.rulegraph or args.filegraph or args.summary):
                 stack.enter_context(redirect_stdout(log))
-        succeeded = args_to_api(args, parser)
+        succeeded = execute(parser, args)
     if monitor.to_do and not args.dryrun:
         with suppress(OSError):  # A full disk must not hide the reason for the failure.
             (study.output / "logs" / "snakemake.log").write_text(log.getvalue())
@@ -70,8 +67,6 @@ def run_snakemake(study: Study, extra: Sequence[str], console: Console) -> Outco
 
 
 def _parse(ours: list[str], extra: Sequence[str]) -> tuple[Any, Any]:
-    from snakemake.cli import parse_args
-
     words = [part for word in extra for part in (word.split("=", 1) if word.startswith("--profile=") else [word])]
     for k, word in enumerate(words):
         if k and words[k - 1] == "--profile" and not Path(word).exists() and (PROFILES / word).is_dir():
@@ -79,12 +74,12 @@ def _parse(ours: list[str], extra: Sequence[str]) -> tuple[Any, Any]:
     said = io.StringIO()
     try:
         with redirect_stderr(said):
-            parser, args = parse_args([*ours, *words])
+            parser, args = parse_arguments([*ours, *words])
             if _is_local(args):
                 defaults = [] if args.cores or args.jobs else ["--cores", "all"]
                 memory_mb = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") >> 20
                 defaults += [] if args.resources else ["--resources", f"mem_mb={memory_mb}"]
-                parser, args = parse_args([*defaults, *ours, *words])
+                parser, args = parse_arguments([*defaults, *ours, *words])
     except SystemExit as stop:
         if not stop.code:
             raise

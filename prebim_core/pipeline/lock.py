@@ -7,7 +7,7 @@ import uuid
 from pathlib import Path
 
 from prebim_core.errors import InputError
-from prebim_core.pipeline.paths import HISTORY, PROGRESS, RUN_TOKEN, WORK
+from prebim_core.pipeline.paths import HISTORY, PROGRESS, RUN_LOCK, RUN_TOKEN, WORK
 from prebim_core.util.files import PARTIAL_SUFFIX, write_text
 
 _held: dict[Path, int] = {}
@@ -19,7 +19,7 @@ def claim(output: Path) -> None:
         return
     try:
         (output / WORK).mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(output / WORK / "run.lock", os.O_RDWR | os.O_CREAT, 0o666)
+        descriptor = os.open(output / RUN_LOCK, os.O_RDWR | os.O_CREAT, 0o666)
     except OSError as error:
         raise InputError(f"Cannot write to {output} (output): {error.strerror}. Choose another folder.") from None
     try:

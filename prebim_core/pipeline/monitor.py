@@ -1,6 +1,5 @@
 """Follows Snakemake's log events, and shows the run in the user's terms."""
 
-import logging
 import shutil
 import threading
 import time
@@ -13,9 +12,9 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from prebim_core.errors import InputError, RunFailed
-from prebim_core.pipeline import startup
 from prebim_core.pipeline.job import INPUT_ERROR_MARK
 from prebim_core.pipeline.reasons import explain, label
+from prebim_core.pipeline.snakemake_compat import Event, planned_jobs
 
 NEARLY_FULL_BYTES = 1 << 20
 
@@ -27,12 +26,9 @@ class Failure:
     message: str  # the executor's, such as the scheduler's verdict
 
 
-class Monitor(logging.Filter):
-    """A filter, because Snakemake replaces its logger's handlers when it starts."""
-
-    def __init__(self, console: Console) -> None:
-        super().__init__()
-        self.console = console
+class Monitor:
+    def __init__(self, console: Console, dry_run: bool) -> None:
+        self.console, self.dry_run = console, dry_run
         self.reached_jobs = False  # not so for --dag, --summary and the like
         self.to_do: dict[int, str] = {}
         self.reasons: dict[int, str] = {}
@@ -41,40 +37,31 @@ class Monitor(logging.Filter):
         self._started: dict[int, float] = {}
         self._finished = 0
 
-    def filter(self, record: logging.LogRecord) -> bool:
-        event = vars(record)
-        match event.get("event"):
-            case "run_info" if not self.reached_jobs:
+    def hear(self, event: Event) -> None:
+        job = event.number
+        match event.kind:
+            case "planned" if not self.reached_jobs:
                 self._read_plan()
-            case "job_info":
-                self._started[event["jobid"]] = time.monotonic()
-            case "job_finished" if (job := event["job_id"]) in self.to_do:
+            case "started":
+                self._started[job] = time.monotonic()
+            case "finished" if job in self.to_do:
                 self._finished += 1
                 self.failures.pop(job, None)
                 took = time.monotonic() - self._started.get(job, time.monotonic())
                 self.console.print(f"[{self._finished}/{len(self.to_do)}] {self.to_do[job]} ({took:.0f} s)")
-            case "job_error" if (job := event["jobid"]) in self.to_do:
-                # Snakemake logs a failure twice; the scheduler's verdict and log come the first time.
-                if job not in self.failures or event.get("rule_msg"):
-                    further = [Path(path) for path in event["log"][len(self._logs[job]) :]]
-                    self.failures[job] = Failure(self.to_do[job], self._logs[job] + further, event["rule_msg"] or "")
-        self.reached_jobs |= str(record.msg).startswith("Nothing to be done")
-        return True
+            # Snakemake logs a failure twice; the scheduler's verdict and log come the first time.
+            case "failed" if job in self.to_do and (job not in self.failures or event.message):
+                logs = [*self._logs[job], *event.logs[len(self._logs[job]) :]]
+                self.failures[job] = Failure(self.to_do[job], logs, event.message)
+        self.reached_jobs |= event.kind in ("planned", "idle")
 
     def _read_plan(self) -> None:
-        self.reached_jobs = True
-        dag = startup.started[-1].dag
-        for level in dag.toposorted():
-            for job in sorted(level, key=label):
-                if dag.needrun(job) and job.output:
-                    number = dag.jobid(job)
-                    self.to_do[number], self.reasons[number] = label(job), explain(job, dag)
-                    self._logs[number] = [Path(path).absolute() for path in job.log]
-        if not dag.workflow.dryrun:
+        for job in planned_jobs():
+            self.to_do[job.number], self._logs[job.number] = label(job), job.logs
+            self.reasons[job.number] = explain(job, self.to_do)
             # A job that is killed before it starts would be explained by its last run's log.
-            for logs in self._logs.values():
-                for path in logs:
-                    path.unlink(missing_ok=True)
+            for path in [] if self.dry_run else job.logs:
+                path.unlink(missing_ok=True)
 
 
 @contextmanager

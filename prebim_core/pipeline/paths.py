@@ -6,6 +6,7 @@ from prebim_core.records.result_files import RESULT_FILES
 
 WORK = "work"
 HISTORY = "work/history"
+RUN_LOCK = "work/run.lock"
 RUN_TOKEN = "work/run"
 PROGRESS = "work/progress"
 CACHE = "work/cache"

@@ -10,9 +10,9 @@ from prebim_core.pipeline import paths
 from prebim_core.pipeline.config.study import Study
 from prebim_core.pipeline.fingerprints import code_digest, describe
 from prebim_core.pipeline.inspection import Inspector
-from prebim_core.pipeline.job import Arguments
-from prebim_core.pipeline.resources import Needs, measure, needs
-from prebim_core.pipeline.rules import RULES, VARIANT_TABLES, Task, filesets_of_table
+from prebim_core.pipeline.job import Setting
+from prebim_core.pipeline.resources import Needs, measure
+from prebim_core.pipeline.rules import RULES, VARIANT_TABLES, Partly, filesets_of_table
 
 
 @dataclass(frozen=True)
@@ -87,19 +87,25 @@ class Plan:
     def results(self, wildcards: Any) -> list[str]:
         return [self.at(paths.RESULT, analysis=name) for name in self.study.config.analyses]
 
-    def arguments(self, rule: str) -> Callable[[Any], Arguments]:
-        def of_job(wildcards: Any) -> Arguments:
-            task = self._task(rule, wildcards)
-            return Arguments(pickle.dumps(task.arguments | task.unwatched), self.study.output)
+    def setting(self, rule: str, name: str) -> Callable[[Any], Setting]:
+        def of_job(wildcards: Any) -> Setting:
+            value = RULES[rule].settings(self.seen, **dict(wildcards.items()))[name]
+            value, watched = (value.value, value.watched) if isinstance(value, Partly) else (value, value)
+            setting = Setting(describe({name: watched}))
+            setting.pickled = pickle.dumps(value)
+            return setting
 
         return of_job
 
-    def fingerprint(self, rule: str) -> Callable[[Any], dict[str, str]]:
-        def of_job(wildcards: Any) -> dict[str, str]:
-            task = self._task(rule, wildcards)
-            return describe(task.arguments | task.proxies) | {"code": code_digest(f"pipeline.stages.{rule}")}
+    def code(self, rule: str) -> Callable[[Any], Setting]:
+        return lambda wildcards: Setting(code=code_digest(f"pipeline.stages.{rule}"))
 
-        return of_job
+    def message(self, rule: str) -> str:
+        """Snakemake shows no params by itself."""
+        return (
+            RULES[rule].label.replace("{", "{wildcards.")
+            + "\n    rule: {rule}\n    output: {output}\n    params:{params}"
+        )
 
     def threads(self, rule: str) -> Callable[[Any], int]:
         return lambda wildcards: self._needs(rule, wildcards).threads
@@ -114,8 +120,5 @@ class Plan:
     def _instrument_table(self) -> str:
         return VARIANT_TABLES[bool(self.study.imputed)]
 
-    def _task(self, rule: str, wildcards: Any) -> Task:
-        return RULES[rule].task(self.seen, **dict(wildcards.items()))
-
     def _needs(self, rule: str, wildcards: Any) -> Needs:
-        return needs(rule, measure(self.seen, dict(wildcards.items())))
+        return RULES[rule].needs(measure(self.seen, dict(wildcards.items())))

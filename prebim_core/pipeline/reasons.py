@@ -1,14 +1,13 @@
 """Why Snakemake wants to run a job, in plain words."""
 
-import ast
-from pathlib import Path
-from typing import Any
+from collections.abc import Mapping
 
 from prebim_core.pipeline import paths
 from prebim_core.pipeline.rules import RULES
+from prebim_core.pipeline.snakemake_compat import PlannedJob
 
 _WITHOUT_VALUES = {
-    "phenotypes": "the phenotype values that it uses changed",
+    "tables": "the phenotype values that it uses changed",
     "config": "the config changed",
     "versions": "the software's versions changed",
     "names": "analyses or input files were added or removed",
@@ -18,46 +17,32 @@ _WITHOUT_VALUES = {
 _SHOWN = 3
 
 
-def label(job: Any) -> str:
-    if rule := RULES.get(job.rule.name):
-        return rule.label.format(**job.wildcards_dict).replace("the imputed_variants", "the imputed variants")
-    return str(job.rule.name)
+def label(job: PlannedJob) -> str:
+    if rule := RULES.get(job.rule):
+        return rule.label.format(**job.wildcards).replace("the imputed_variants", "the imputed variants")
+    return job.rule
 
 
-def explain(job: Any, dag: Any) -> str:
-    reason = dag.reason(job)
-    if reason.missing_output or not all(Path(path).exists() for path in job.output):
+def explain(job: PlannedJob, labels: Mapping[int, str]) -> str:
+    if job.lacks_output:
         return "its results are not there yet"
-    if reason.forced or reason.incomplete_output:
+    if job.forced:
         return "an earlier run did not finish it, or it is forced"
-    if changes := _own_changes(dag.workflow.persistence.params_changed(job)):
-        return _join(changes)
-    if earlier := [label(other) for other in dag.job_dependencies(job) if dag.needrun(other)]:
-        return "it follows " + _join([f'"{name}"' for name in sorted(earlier)])
-    if any(str(path).endswith(paths.HISTORY) for path in reason.updated_input):
+    if changed := [key for key in job.now | job.before if job.before.get(key) != job.now.get(key)]:
+        return _join(list(dict.fromkeys(_describe(key, job.before.get(key), job.now.get(key)) for key in changed)))
+    if job.follows:
+        return "it follows " + _join(sorted(f'"{labels[number]}"' for number in job.follows))
+    if any(path.endswith(paths.HISTORY) for path in job.newer_inputs):
         return "the record of earlier runs is missing"
     return "the results that it builds on changed"
 
 
-def _own_changes(change: Any) -> list[str]:
-    """Compares the rule's `fingerprint` with the one that Snakemake recorded."""
-    if not change:
-        return []
-    before, now = (
-        {key: value for text in side for key, value in ast.literal_eval(text).items()}
-        for side in (change.only_old, change.only_new)
-    )
-    changed = [key for key in now | before if before.get(key) != now.get(key)]
-    return list(dict.fromkeys(_describe(key, before.get(key), now.get(key)) for key in changed))
-
-
 def _describe(key: str, before: str | None, now: str | None) -> str:
-    kind, _, name = key.partition(" ")
-    if kind == "code":
+    if key == "code":
         return "its code changed"
-    if kind == "file":
-        return f"{name} {'is new' if before is None else 'is no longer used' if now is None else 'changed'}"
-    setting = name.rpartition(".")[2].partition("[")[0]
+    if key.startswith("file "):
+        return f"{key[5:]} {'is new' if before is None else 'is no longer used' if now is None else 'changed'}"
+    setting = key.rpartition(".")[2].partition("[")[0]
     if setting in _WITHOUT_VALUES:
         return _WITHOUT_VALUES[setting]
     if before and now and len(before) + len(now) < 90:

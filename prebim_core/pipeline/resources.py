@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 from prebim_core.cohort.cross_products import MAX_SNPS_WITH_FOLDS
 from prebim_core.pipeline.inspection import Inspector
-from prebim_core.qc import pca as ancestry_variants
 
 MAX_THREADS = 8
 GENOTYPES_A_THREAD = 5e8
@@ -25,6 +24,22 @@ class Sizes:
     columns: int = 0  # of the design
     snps: int = 0  # candidates
     table_bytes: int = 0
+
+    @property
+    def ids_mb(self) -> float:
+        return self.samples * 4e-4
+
+    @property
+    def design_mb(self) -> float:
+        return self.samples * self.columns * 8e-6
+
+    @property
+    def folded(self) -> int:
+        return min(self.snps, MAX_SNPS_WITH_FOLDS)
+
+    @property
+    def folds_mb(self) -> float:
+        return self.folded**2 * 21 * 8e-6
 
 
 @dataclass(frozen=True)
@@ -59,34 +74,3 @@ def measure(seen: Inspector, wildcards: Mapping[str, str]) -> Sizes:
         snps=USUAL_SNPS if study.discovers(analysis) else seen.lists(analysis)["matched"],
         table_bytes=sum(path.stat().st_size for path in study.paths(study.config.phenotypes)),
     )
-
-
-def needs(rule: str, size: Sizes) -> Needs:
-    n, kept = size.samples, min(size.snps, MAX_SNPS_WITH_FOLDS)
-    ids_mb, design_mb, folds_mb = n * 4e-4, n * size.columns * 8e-6, kept**2 * 21 * 8e-6
-    match rule:
-        case "count_genotypes" | "measure_variants":
-            return Needs(300 + ids_mb + size.variants * 1.5e-4, size.cost / 3e9, size.cost)
-        case "checksums":
-            return Needs(100, size.cost / 3e9, size.cost)
-        case "sample_qc":
-            return Needs(2 * ids_mb, n * 1e-5)
-        case "variant_qc" | "match_lists" | "gather_scans":
-            return Needs(300 + ids_mb, size.variants * 1e-5)
-        case "ancestry":
-            return Needs(
-                700 + ids_mb + 10 * design_mb, n * min(size.variants, ancestry_variants.MAX_VARIANTS) / 4e7, size.cost
-            )
-        case "merge_phenotypes":
-            return Needs(100 + ids_mb + 3 * design_mb, size.table_bytes / 5e6)
-        case "design":
-            return Needs(2 * ids_mb + 4 * design_mb, n * size.columns**2 / 1e8)
-        case "scan":
-            return Needs(700 + ids_mb + 3 * design_mb, size.cost / 1e9, size.cost)
-        case "extract":
-            return Needs(700 + 2 * ids_mb + 3 * design_mb, n * (size.snps + 3_000) / 4e7, 10 * n * size.snps)
-        case "moments":
-            return Needs(500 + 2 * ids_mb + 2 * design_mb + 3 * folds_mb, n * kept**2 / 1e10, 10 * n * kept)
-        case "identify":
-            return Needs(300 + 3 * folds_mb, 15 * (kept / USUAL_SNPS) ** 3)
-    return Needs(200, 30)

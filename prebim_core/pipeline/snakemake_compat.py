@@ -1,13 +1,140 @@
-"""Snakemake quotes text for a cluster job's shell with `repr`, which exposes `$` and `"` in a path that has a `'`."""
+"""All use of Snakemake's internals, each with its reason. tests/pipeline/test_snakemake_compat.py guards each."""
 
+import ast
+import logging
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 
+@dataclass(frozen=True)
+class PlannedJob:
+    number: int
+    rule: str
+    wildcards: dict[str, str]
+    logs: list[Path]
+    lacks_output: bool
+    forced: bool  # or left unfinished
+    newer_inputs: list[str]
+    follows: list[int]  # the numbers of the planned jobs that it waits for
+    before: dict[str, str]  # the params that differ from the recorded ones: as recorded,
+    now: dict[str, str]  # and as they are
+
+
+@dataclass(frozen=True)
+class Event:
+    kind: str  # "planned", "started", "finished", "failed" or "idle"
+    number: int = 0
+    logs: tuple[Path, ...] = ()
+    message: str = ""  # the executor's, such as the scheduler's verdict
+
+
+@dataclass(frozen=True)
+class Session:
+    """What a Snakefile must know of the run that reads it. Snakemake tells that only through its `workflow` object."""
+
+    config_files: list[Path]
+    is_module: bool  # another workflow has imported ours
+    is_main_process: bool  # not so inside a cluster job
+    change_folder: Callable[[Path], None]  # the directive `workdir`
+
+
+_workflows: list[Any] = []
+
+
+def open_session(workflow: Any) -> Session:
+    _workflows.append(workflow)
+    _quote_paths_for_the_shell()
+    files = [Path(path) for path in workflow.configfiles]
+    return Session(files, not workflow.modifier.is_main_snakefile(), workflow.is_main_process, workflow.workdir)
+
+
+def read_as_snakemake_does(path: Path) -> object:
+    """To tell whether `--config` has changed a config file's settings."""
+    from snakemake.common.configfile import load_configfile
+
+    return load_configfile(path)
+
+
+def parse_arguments(words: list[str]) -> tuple[ArgumentParser, Namespace]:
+    """The public API takes no command line, and so no profile and no plugin's flags."""
+    from snakemake.cli import parse_args
+
+    parser, arguments = parse_args(words)
+    return parser, arguments
+
+
+def execute(parser: ArgumentParser, arguments: Namespace) -> bool:
+    """In this process, so that the run ends with it."""
+    from snakemake.cli import args_to_api
+
+    return bool(args_to_api(arguments, parser))
+
+
+def planned_jobs() -> list[PlannedJob]:
+    """In an order in which they can run. Snakemake's log gives its reasons only as prose."""
+    dag = _workflows[-1].dag
+
+    def planned(job: Any) -> PlannedJob:
+        reason, change = dag.reason(job), dag.workflow.persistence.params_changed(job)
+        before, now = (
+            {key: value for text in side for key, value in ast.literal_eval(text).items()}
+            for side in (change.only_old, change.only_new)
+        )
+        return PlannedJob(
+            dag.jobid(job),
+            job.rule.name,
+            dict(job.wildcards_dict or {}),
+            [Path(path).absolute() for path in job.log],
+            lacks_output=bool(reason.missing_output) or not all(Path(path).exists() for path in job.output),
+            forced=bool(reason.forced or reason.incomplete_output),
+            newer_inputs=list(map(str, reason.updated_input)),
+            follows=[dag.jobid(other) for other in dag.job_dependencies(job) if dag.needrun(other)],
+            before=before,
+            now=now,
+        )
+
+    levels = (sorted(level, key=lambda job: list(job.log)) for level in dag.toposorted())
+    return [planned(job) for level in levels for job in level if dag.needrun(job) and job.output]
+
+
+@contextmanager
+def listening(listener: Callable[[Event], None]) -> Iterator[None]:
+    """A filter on Snakemake's logger, since it replaces the handlers when it starts and a plugin needs installing."""
+    from snakemake.logging import logger
+
+    def relay(record: logging.LogRecord) -> bool:
+        fields = vars(record)
+        match fields.get("event"):
+            case "run_info":
+                listener(Event("planned"))
+            case "job_info":
+                listener(Event("started", fields["jobid"]))
+            case "job_finished":
+                listener(Event("finished", fields["job_id"]))
+            case "job_error":
+                listener(Event("failed", fields["jobid"], tuple(map(Path, fields["log"])), fields["rule_msg"] or ""))
+            case _ if str(record.msg).startswith("Nothing to be done"):
+                listener(Event("idle"))
+        return True
+
+    logger.addFilter(relay)
+    try:
+        yield
+    finally:
+        logger.removeFilter(relay)
+
+
 @cache
-def quote_paths_for_the_shell() -> None:
-    """It quotes a `Path` rightly, so such text is handed to it as one."""
+def _quote_paths_for_the_shell() -> None:
+    """Snakemake quotes text for a cluster job's shell with `repr`, which exposes `$` and `"` in a path with a `'`.
+
+    It quotes a `Path` rightly, so such text is handed to it as one.
+    """
     from snakemake_interface_executor_plugins import utils
 
     usual = utils.format_cli_value

@@ -12,8 +12,7 @@ from prebim_core.association.prefilter import screen
 from prebim_core.association.scan import FileScan, gather_scans, scan_file, scan_statistics
 from prebim_core.errors import InputError
 from prebim_core.io.genotypes.subset import Calls
-from prebim_core.pipeline import store
-from prebim_core.util import progress
+from prebim_core.util import progress, store
 from tests.instruments.cohorts import InMemory, brute_force_chi2, draw_calls, imputed, make_design, public_cohort
 
 

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from prebim_core.errors import InputError
-from prebim_core.pipeline import store
 from prebim_core.records.samples import locate
+from prebim_core.util import store
 from tests.cohort.study import IDS, N, codes, merge, people, traits
 
 T = traits()

@@ -12,9 +12,9 @@ import pytest
 from prebim_core.kernels import count_kernels as compiled
 from prebim_core.kernels import counts as tally
 from prebim_core.kernels import hwe, jit
-from prebim_core.pipeline import store
 from prebim_core.qc import counts
 from prebim_core.qc.variant_stats import variant_stats
+from prebim_core.util import store
 from tests.io.genotypes.filesets import bed_bytes, draw, written
 
 

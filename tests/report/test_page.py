@@ -12,13 +12,13 @@ import pytest
 
 import prebim_core as pb
 from prebim_core.estimates import Line
-from prebim_core.pipeline import store
 from prebim_core.records.context import Context
 from prebim_core.report.diagnostics import checks_of
 from prebim_core.report.figures.canvas import drawing_style
 from prebim_core.report.figures.scatter import scatter_plot
 from prebim_core.report.findings import verdicts
 from prebim_core.report.page import write_report
+from prebim_core.util import store
 from tests.report import cases
 
 

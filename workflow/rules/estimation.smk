@@ -13,8 +13,11 @@ rule moments:
         moments=plan.at(paths.MOMENTS),
         context=plan.at(paths.CONTEXT),
     params:
-        arguments=plan.arguments("moments"),
-        fingerprint=plan.fingerprint("moments"),
+        settings=plan.setting("moments", "settings"),
+        seed=plan.setting("moments", "seed"),
+        code=plan.code("moments"),
+    message:
+        plan.message("moments")
     threads: plan.threads("moments")
     resources:
         mem_mb=plan.mem_mb("moments"),
@@ -36,8 +39,13 @@ rule identify:
         shared_moments=plan.at(paths.SHARED_MOMENTS),
         tables=[plan.at(table) for table in paths.RESULT_TABLES],
     params:
-        arguments=plan.arguments("identify"),
-        fingerprint=plan.fingerprint("identify"),
+        name=plan.setting("identify", "name"),
+        methods=plan.setting("identify", "methods"),
+        settings=plan.setting("identify", "settings"),
+        seed=plan.setting("identify", "seed"),
+        code=plan.code("identify"),
+    message:
+        plan.message("identify")
     threads: plan.threads("identify")
     resources:
         mem_mb=plan.mem_mb("identify"),

@@ -7,8 +7,12 @@ rule match_lists:
     output:
         candidates=plan.at(paths.LISTED),
     params:
-        arguments=plan.arguments("match_lists"),
-        fingerprint=plan.fingerprint("match_lists"),
+        lists=plan.setting("match_lists", "lists"),
+        p=plan.setting("match_lists", "p"),
+        filesets=plan.setting("match_lists", "filesets"),
+        code=plan.code("match_lists"),
+    message:
+        plan.message("match_lists")
     threads: plan.threads("match_lists")
     resources:
         mem_mb=plan.mem_mb("match_lists"),
@@ -28,8 +32,13 @@ rule scan:
     output:
         scan=plan.at(paths.SCAN),
     params:
-        arguments=plan.arguments("scan"),
-        fingerprint=plan.fingerprint("scan"),
+        fileset=plan.setting("scan", "fileset"),
+        p=plan.setting("scan", "p"),
+        filters=plan.setting("scan", "filters"),
+        exclude=plan.setting("scan", "exclude"),
+        code=plan.code("scan"),
+    message:
+        plan.message("scan")
     threads: plan.threads("scan")
     resources:
         mem_mb=plan.mem_mb("scan"),
@@ -49,8 +58,10 @@ rule gather_scans:
         candidates=plan.at(paths.DISCOVERED),
         summary=plan.at(paths.SCAN_SUMMARY),
     params:
-        arguments=plan.arguments("gather_scans"),
-        fingerprint=plan.fingerprint("gather_scans"),
+        p=plan.setting("gather_scans", "p"),
+        code=plan.code("gather_scans"),
+    message:
+        plan.message("gather_scans")
     localrule: True
     threads: plan.threads("gather_scans")
     resources:
@@ -74,8 +85,14 @@ rule extract:
         examined=plan.at(paths.EXAMINED),
         extracted=directory(plan.at(paths.EXTRACTED)),
     params:
-        arguments=plan.arguments("extract"),
-        fingerprint=plan.fingerprint("extract"),
+        filesets=plan.setting("extract", "filesets"),
+        pruning=plan.setting("extract", "pruning"),
+        inflation_from=plan.setting("extract", "inflation_from"),
+        filters=plan.setting("extract", "filters"),
+        exclude=plan.setting("extract", "exclude"),
+        code=plan.code("extract"),
+    message:
+        plan.message("extract")
     threads: plan.threads("extract")
     resources:
         mem_mb=plan.mem_mb("extract"),

@@ -7,8 +7,12 @@ rule merge_phenotypes:
     output:
         phenotypes=plan.at(paths.PHENOTYPES),
     params:
-        arguments=plan.arguments("merge_phenotypes"),
-        fingerprint=plan.fingerprint("merge_phenotypes"),
+        request=plan.setting("merge_phenotypes", "request"),
+        tables=plan.setting("merge_phenotypes", "tables"),
+        filesets=plan.setting("merge_phenotypes", "filesets"),
+        code=plan.code("merge_phenotypes"),
+    message:
+        plan.message("merge_phenotypes")
     threads: plan.threads("merge_phenotypes")
     resources:
         mem_mb=plan.mem_mb("merge_phenotypes"),
@@ -29,8 +33,11 @@ rule design:
     output:
         design=plan.at(paths.DESIGN),
     params:
-        arguments=plan.arguments("design"),
-        fingerprint=plan.fingerprint("design"),
+        request=plan.setting("design", "request"),
+        seed=plan.setting("design", "seed"),
+        code=plan.code("design"),
+    message:
+        plan.message("design")
     threads: plan.threads("design")
     resources:
         mem_mb=plan.mem_mb("design"),

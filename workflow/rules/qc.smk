@@ -7,8 +7,11 @@ rule count_genotypes:
     output:
         counts=plan.at(paths.COUNTS),
     params:
-        arguments=plan.arguments("count_genotypes"),
-        fingerprint=plan.fingerprint("count_genotypes"),
+        fileset=plan.setting("count_genotypes", "fileset"),
+        variant_missing=plan.setting("count_genotypes", "variant_missing"),
+        code=plan.code("count_genotypes"),
+    message:
+        plan.message("count_genotypes")
     threads: plan.threads("count_genotypes")
     resources:
         mem_mb=plan.mem_mb("count_genotypes"),
@@ -29,8 +32,15 @@ rule sample_qc:
         samples=plan.at(paths.SAMPLE_QC),
         table=plan.at(paths.SAMPLE_TABLE),
     params:
-        arguments=plan.arguments("sample_qc"),
-        fingerprint=plan.fingerprint("sample_qc"),
+        filters=plan.setting("sample_qc", "filters"),
+        keep=plan.setting("sample_qc", "keep"),
+        remove=plan.setting("sample_qc", "remove"),
+        kinship=plan.setting("sample_qc", "kinship"),
+        filesets=plan.setting("sample_qc", "filesets"),
+        imputed=plan.setting("sample_qc", "imputed"),
+        code=plan.code("sample_qc"),
+    message:
+        plan.message("sample_qc")
     threads: plan.threads("sample_qc")
     resources:
         mem_mb=plan.mem_mb("sample_qc"),
@@ -50,8 +60,10 @@ rule measure_variants:
     output:
         stats=plan.at(paths.VARIANT_STATS),
     params:
-        arguments=plan.arguments("measure_variants"),
-        fingerprint=plan.fingerprint("measure_variants"),
+        fileset=plan.setting("measure_variants", "fileset"),
+        code=plan.code("measure_variants"),
+    message:
+        plan.message("measure_variants")
     threads: plan.threads("measure_variants")
     resources:
         mem_mb=plan.mem_mb("measure_variants"),
@@ -73,8 +85,12 @@ rule variant_qc:
         table=plan.at(paths.VARIANT_TABLE),
         summary=plan.at(paths.VARIANT_QC),
     params:
-        arguments=plan.arguments("variant_qc"),
-        fingerprint=plan.fingerprint("variant_qc"),
+        filesets=plan.setting("variant_qc", "filesets"),
+        filters=plan.setting("variant_qc", "filters"),
+        exclude=plan.setting("variant_qc", "exclude"),
+        code=plan.code("variant_qc"),
+    message:
+        plan.message("variant_qc")
     threads: plan.threads("variant_qc")
     resources:
         mem_mb=plan.mem_mb("variant_qc"),
@@ -95,8 +111,14 @@ rule ancestry:
         components=plan.at(paths.COMPONENTS),
         table=plan.at(paths.PC_TABLE),
     params:
-        arguments=plan.arguments("ancestry"),
-        fingerprint=plan.fingerprint("ancestry"),
+        filesets=plan.setting("ancestry", "filesets"),
+        pcs=plan.setting("ancestry", "pcs"),
+        seed=plan.setting("ancestry", "seed"),
+        filters=plan.setting("ancestry", "filters"),
+        exclude=plan.setting("ancestry", "exclude"),
+        code=plan.code("ancestry"),
+    message:
+        plan.message("ancestry")
     threads: plan.threads("ancestry")
     resources:
         mem_mb=plan.mem_mb("ancestry"),

@@ -9,8 +9,10 @@ rule report:
         page=plan.at(paths.REPORT),
         figures=directory(plan.at(paths.FIGURES)),
     params:
-        arguments=plan.arguments("report"),
-        fingerprint=plan.fingerprint("report"),
+        versions=plan.setting("report", "versions"),
+        code=plan.code("report"),
+    message:
+        plan.message("report")
     localrule: True
     threads: plan.threads("report")
     resources:
@@ -32,8 +34,11 @@ rule summarize:
         overview=plan.at(paths.INDEX),
         headlines=plan.at(paths.HEADLINES),
     params:
-        arguments=plan.arguments("summarize"),
-        fingerprint=plan.fingerprint("summarize"),
+        names=plan.setting("summarize", "names"),
+        unused_tables=plan.setting("summarize", "unused_tables"),
+        code=plan.code("summarize"),
+    message:
+        plan.message("summarize")
     localrule: True
     threads: plan.threads("summarize")
     resources:
@@ -53,8 +58,12 @@ rule checksums:
     output:
         checksums=plan.at(paths.CHECKSUMS),
     params:
-        arguments=plan.arguments("checksums"),
-        fingerprint=plan.fingerprint("checksums"),
+        files=plan.setting("checksums", "files"),
+        names=plan.setting("checksums", "names"),
+        read_in_part=plan.setting("checksums", "read_in_part"),
+        code=plan.code("checksums"),
+    message:
+        plan.message("checksums")
     threads: plan.threads("checksums")
     resources:
         mem_mb=plan.mem_mb("checksums"),
@@ -74,8 +83,11 @@ rule provenance:
     output:
         provenance=plan.at(paths.PROVENANCE),
     params:
-        arguments=plan.arguments("provenance"),
-        fingerprint=plan.fingerprint("provenance"),
+        versions=plan.setting("provenance", "versions"),
+        config=plan.setting("provenance", "config"),
+        code=plan.code("provenance"),
+    message:
+        plan.message("provenance")
     localrule: True
     threads: plan.threads("provenance")
     resources:

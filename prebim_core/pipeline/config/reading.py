@@ -1,6 +1,5 @@
 """From a YAML file to a validated config, with every problem put in the user's terms."""
 
-import codecs
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from prebim_core.errors import InputError, did_you_mean
+from prebim_core.io.text import open_text
 from prebim_core.pipeline.config.model import Analysis, Config, Discovery, Ld, Methods, Qc, Section, Transforms, Units
 
 MAX_BYTES = 4 << 20
@@ -64,21 +64,11 @@ def validate(content: Mapping[str, Any], source: str) -> Config:
 
 
 def _read_text(path: Path) -> str:
-    try:
-        with path.open("rb") as handle:
-            raw = handle.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read the config {path}: {error.strerror}. `prebim init` writes one.") from None
-    if len(raw) > MAX_BYTES:
+    with open_text(path, "`prebim init` writes an example of a config.") as handle:
+        text = handle.read(MAX_BYTES + 1)
+    if len(text) > MAX_BYTES:
         raise InputError(f"{path} is over {MAX_BYTES >> 20} MB, too large for a config. Put long lists in files.")
-    for mark, encoding in ((codecs.BOM_UTF32_LE, "utf-32"), (b"\xff\xfe", "utf-16"), (b"\xfe\xff", "utf-16")):
-        if raw.startswith(mark):
-            return raw.decode(encoding, errors="replace").translate(_PLAIN_CHARACTERS)
-    try:
-        text = raw.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-    return text.translate(_PLAIN_CHARACTERS)
+    return text.removeprefix("\ufeff").translate(_PLAIN_CHARACTERS)
 
 
 def _refuse_huge(path: Path, content: Any) -> None:

@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 from prebim_core.estimates import Settings
-from prebim_core.io.genotypes.formats import find_filesets
+from prebim_core.io.genotypes.find import find_filesets
 from prebim_core.pipeline.config.model import Config
 from prebim_core.pipeline.config.reading import read_config
 from prebim_core.records.fileset import Fileset

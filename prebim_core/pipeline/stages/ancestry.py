@@ -6,12 +6,12 @@ import pandas as pd
 
 from prebim_core.io.genotypes.formats import open_genotypes
 from prebim_core.io.snp_lists.exclusions import read_exclusions
-from prebim_core.pipeline import store
 from prebim_core.qc.pca import principal_components
 from prebim_core.qc.variant_stats import VariantStats
 from prebim_core.qc.variants import passing_rows
 from prebim_core.records.fileset import Fileset
 from prebim_core.records.qc import SampleQc, VariantFilters
+from prebim_core.util import store
 from prebim_core.util.tsv import write_tsv
 
 

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from prebim_core.cohort.design import build_design
-from prebim_core.pipeline import store
 from prebim_core.records.phenotypes import Phenotypes, Request
 from prebim_core.records.qc import Components, SampleQc
+from prebim_core.util import store
 
 
 def run(phenotypes: Path, samples: Path, components: list[Path], request: Request, seed: int, design: Path) -> None:

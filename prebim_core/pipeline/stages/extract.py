@@ -7,11 +7,11 @@ from prebim_core.instruments.clump import prune
 from prebim_core.instruments.extract import extract, screen_candidates
 from prebim_core.io.genotypes.formats import open_genotypes
 from prebim_core.io.snp_lists.exclusions import read_exclusions
-from prebim_core.pipeline import store
 from prebim_core.records.fileset import Fileset
 from prebim_core.records.instruments import Candidates, Instruments, Pruning
 from prebim_core.records.phenotypes import Design
 from prebim_core.records.qc import SampleQc, VariantFilters
+from prebim_core.util import store
 
 
 def run(

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from prebim_core.association.scan import FileScan, gather_scans
-from prebim_core.pipeline import store
+from prebim_core.util import store
 
 
 def run(scans: list[Path], p: float, candidates: Path, summary: Path) -> None:

@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from prebim_core.io.genotypes.formats import open_genotypes
-from prebim_core.pipeline import store
 from prebim_core.qc.counts import FileCounts
 from prebim_core.qc.variant_stats import variant_stats
 from prebim_core.records.fileset import Fileset
 from prebim_core.records.qc import SampleQc
+from prebim_core.util import store
 
 
 def run(samples: Path, counts: list[Path], fileset: Fileset, stats: Path, threads: int) -> None:

@@ -6,11 +6,11 @@ from pathlib import Path
 from prebim_core.association.inflation import confounding_notes
 from prebim_core.cohort.cross_products import compute_moments
 from prebim_core.io.genotypes.extracted import read_extracted
-from prebim_core.pipeline import store
 from prebim_core.records.context import Context
 from prebim_core.records.instruments import Instruments, ScanSummary
 from prebim_core.records.phenotypes import Design
 from prebim_core.records.qc import QcSummary, SampleQc
+from prebim_core.util import store
 
 
 def run(

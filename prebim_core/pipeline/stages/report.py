@@ -3,10 +3,10 @@
 from dataclasses import replace
 from pathlib import Path
 
-from prebim_core.pipeline import store
 from prebim_core.records.context import Context
 from prebim_core.report.page import write_report
 from prebim_core.result import Result
+from prebim_core.util import store
 
 
 def run(result: Path, context: Path, versions: dict[str, str], page: Path, figures: Path) -> None:

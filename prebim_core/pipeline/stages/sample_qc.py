@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from prebim_core.io.genotypes.formats import open_genotypes
-from prebim_core.pipeline import store
 from prebim_core.qc.counts import FileCounts
 from prebim_core.qc.samples import sample_qc, write_sample_table
 from prebim_core.records.fileset import Fileset
 from prebim_core.records.qc import SampleFilters
+from prebim_core.util import store
 
 
 def run(

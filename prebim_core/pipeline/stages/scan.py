@@ -5,12 +5,12 @@ from pathlib import Path
 from prebim_core.association.scan import scan_file
 from prebim_core.io.genotypes.formats import open_genotypes
 from prebim_core.io.snp_lists.exclusions import read_exclusions
-from prebim_core.pipeline import store
 from prebim_core.qc.variant_stats import VariantStats
 from prebim_core.qc.variants import passing_rows
 from prebim_core.records.fileset import Fileset
 from prebim_core.records.phenotypes import Design
 from prebim_core.records.qc import VariantFilters
+from prebim_core.util import store
 
 
 def run(

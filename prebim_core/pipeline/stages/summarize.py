@@ -4,10 +4,11 @@ import shutil
 from pathlib import Path
 
 from prebim_core.estimates import DIRECTIONS
-from prebim_core.pipeline import paths, store
+from prebim_core.pipeline import paths
 from prebim_core.report.findings import headline
 from prebim_core.report.index import write_index
 from prebim_core.result import Result
+from prebim_core.util import store
 from prebim_core.util.files import write_json
 from prebim_core.util.tsv import write_tsv
 
