@@ -87,7 +87,7 @@ def count_genotypes(seen: Inspector, file: str) -> Settings:
 @_rule("Filter the samples", lambda s: Needs(2 * s.ids_mb, s.samples * 1e-5))
 def sample_qc(seen: Inspector) -> Settings:
     study, qc = seen.study, seen.study.config.qc
-    lists = {"keep": study.paths(qc.keep), "remove": study.paths(qc.remove), "kinship": study.kinship}
+    lists = {"keep_lists": study.paths(qc.keep), "remove_lists": study.paths(qc.remove), "kinship": study.kinship}
     filesets = {"filesets": study.genotypes.values(), "imputed": study.imputed.values()}
     return {"filters": study.sample_filters, **lists} | {name: _by_ids(given) for name, given in filesets.items()}
 

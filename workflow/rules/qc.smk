@@ -33,8 +33,8 @@ rule sample_qc:
         table=plan.at(paths.SAMPLE_TABLE),
     params:
         filters=plan.setting("sample_qc", "filters"),
-        keep=plan.setting("sample_qc", "keep"),
-        remove=plan.setting("sample_qc", "remove"),
+        keep_lists=plan.setting("sample_qc", "keep_lists"),
+        remove_lists=plan.setting("sample_qc", "remove_lists"),
         kinship=plan.setting("sample_qc", "kinship"),
         filesets=plan.setting("sample_qc", "filesets"),
         imputed=plan.setting("sample_qc", "imputed"),
