@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from prebim_core.io.genotypes.base import Genotypes
-from prebim_core.io.genotypes.formats import find_filesets, open_genotypes
+from prebim_core.io.genotypes.find import find_filesets
+from prebim_core.io.genotypes.formats import open_genotypes
 from prebim_core.kernels.packed import hard_calls, pack
 from prebim_core.records.instruments import Candidates
 from prebim_core.records.phenotypes import Design

@@ -8,7 +8,8 @@ import pytest
 
 from prebim_core.association.scan import gather_scans, scan_file
 from prebim_core.instruments.clump import prune
-from prebim_core.io.genotypes.formats import find_filesets, open_genotypes
+from prebim_core.io.genotypes.find import find_filesets
+from prebim_core.io.genotypes.formats import open_genotypes
 from prebim_core.qc.pca import principal_components
 from prebim_core.records.instruments import Pruning
 from tests.instruments.cohorts import InMemory, brute_force_chi2, draw_calls, imputed, make_design

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 
 from prebim_core.errors import InputError
 from prebim_core.instruments import matching
-from prebim_core.io.genotypes.formats import find_filesets, open_genotypes
+from prebim_core.io.genotypes.find import find_filesets
+from prebim_core.io.genotypes.formats import open_genotypes
 from prebim_core.records.alleles import Fit, compare
 from tests.io.snp_lists.lists import Described, match, reasons, said
 
