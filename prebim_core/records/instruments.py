@@ -42,6 +42,7 @@ class Candidates:
     flow: tuple[Step, ...]
     notes: tuple[Note, ...] = ()
     chi2: np.ndarray | None = None  # the joint statistic, where a scan has computed it already
+    owners: np.ndarray | None = None  # (variants, traits): whose SNP each is, of X, Y and each confounder
 
     def take(self, rows: np.ndarray) -> "Candidates":
         return replace(
@@ -52,6 +53,7 @@ class Candidates:
             listed_as=self.listed_as[rows],
             listed_sign=self.listed_sign[rows],
             chi2=None if self.chi2 is None else self.chi2[rows],
+            owners=None if self.owners is None else self.owners[rows],
         )
 
 
@@ -78,6 +80,7 @@ class Instruments:
     flow: tuple[Step, ...]  # likewise
     notes: tuple[Note, ...] = ()  # likewise
     inflation: float | None = None  # genomic inflation in the analysed sample, from a sample of variants
+    owners: np.ndarray | None = None  # as in Candidates; a row without a True is not known to be anyone's
 
 
 def count_reasons(dropped: Iterable[Dropped]) -> str:
