@@ -84,6 +84,8 @@ class Estimate:
         Ascending effect sizes, and the posterior density at each.
     details : dict
         The method's own rows of diagnostics.tsv.
+    assumes : {"", "valid_instruments", "balanced_pleiotropy"}
+        What an estimate of "prebim-mix" rests on.
 
     Examples
     --------
@@ -103,6 +105,7 @@ class Estimate:
     membership: np.ndarray | None = None
     posterior: np.ndarray | None = None
     details: dict[str, float] = field(default_factory=dict)
+    assumes: str = ""
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,15 @@ from typing import Any
 import numpy as np
 
 from prebim_core.errors import InputError
+from prebim_core.estimates import DEFAULT_P
 from prebim_core.notes import Note
-from prebim_core.traits import Trait
+from prebim_core.summaries import OtherTrait
+from prebim_core.traits import SCALES, Trait
 from prebim_core.variants import Variants
 
 FOLDS = 20
+OWNERS = ("x", "y", "both", "other", "")
+RELATIVES = ("ignore", "mixed_model", "within_family")
 TOLERANCE = 1e-6  # on the scale of correlations: lets through matrices that were once single precision
 
 
@@ -53,6 +57,15 @@ class Moments:
         From the stages before, so that a refit repeats their warnings.
     pooled_from : tuple of str
         A fingerprint of each cohort that was pooled into these.
+    selected_by, selection_p, others : optional
+        Whose SNP each is, and the SNPs' effects on confounders and negative controls, as in `Summaries`.
+    marginal : (m, 4) array, optional
+        `beta_x, se_x, beta_y, se_y` as a GWAS gives them, where those are not the least-squares effects in D.
+    relatives : {"ignore", "mixed_model", "within_family"}
+        How the rows of D allow for relatives.
+    excess_products : (3, m, m) array, optional
+        For a sandwich variance: the sum over samples of g g' (q - mean q), where g is a row of G, and q is r_x²,
+        r_x r_y and r_y² for the traits' residuals r given all SNPs.
 
     Examples
     --------
@@ -80,6 +93,12 @@ class Moments:
     selected_in_sample: bool = False
     notes: tuple[Note, ...] = ()
     pooled_from: tuple[str, ...] = ()
+    selected_by: np.ndarray | None = None
+    selection_p: float = DEFAULT_P
+    others: tuple[OtherTrait, ...] = ()
+    marginal: np.ndarray | None = None
+    relatives: str = "ignore"
+    excess_products: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         if self.names is None and self.variants is None:
@@ -93,6 +112,8 @@ class Moments:
         self._settle_folds(scale)
         self._settle_fold_sizes()
         self._settle_frequencies()
+        self._settle_design()
+        self._settle_effects()
 
     @property
     def n_snps(self) -> int:
@@ -113,8 +134,39 @@ class Moments:
         """
         chosen = np.asarray(snps)
         rows = np.arange(self.n_snps)[chosen if chosen.dtype == bool else chosen.astype(np.int64)]
-        eaf = None if self.eaf is None else self.eaf[rows]
-        return self._take(np.append(rows, [-2, -1]), variants=self.variants.take(rows), eaf=eaf)
+        return self._take(
+            np.append(rows, [-2, -1]),
+            variants=self.variants.take(rows),
+            others=tuple(other.take(rows) for other in self.others),
+            excess_products=None if self.excess_products is None else self.excess_products[:, rows[:, None], rows],
+            **{name: v[rows] for name in ("eaf", "selected_by", "marginal") if (v := getattr(self, name)) is not None},
+        )
+
+    def flipped(self, snps: np.ndarray) -> "Moments":
+        """Count the other allele of some SNPs. That turns G into 2 - G, which after centring is -G.
+
+        Parameters
+        ----------
+        snps : mask
+
+        Returns
+        -------
+        Moments
+        """
+        sign = np.where(snps, -1.0, 1.0)
+        signs = np.outer(*[np.append(sign, [1.0, 1.0])] * 2)
+        alleles = np.array([self.variants.effect_allele, self.variants.other_allele])
+        effect_allele, other_allele = np.where(snps, alleles[::-1], alleles)
+        return replace(
+            self,
+            cross_products=self.cross_products * signs,
+            folds=None if self.folds is None else self.folds * signs,
+            variants=replace(self.variants, effect_allele=effect_allele, other_allele=other_allele),
+            eaf=None if self.eaf is None else np.where(snps, 1 - self.eaf, self.eaf),
+            others=tuple(replace(other, beta=other.beta * sign) for other in self.others),
+            marginal=None if self.marginal is None else self.marginal * sign[:, None] ** [1, 0, 1, 0],
+            excess_products=None if self.excess_products is None else self.excess_products * signs[:-2, :-2],
+        )
 
     def swapped(self) -> "Moments":
         """Exchange X and Y.
@@ -123,7 +175,16 @@ class Moments:
         -------
         Moments
         """
-        return self._take(np.append(np.arange(self.n_snps), [-1, -2]), x=self.y, y=self.x)
+        by = self.selected_by
+        return self._take(
+            np.append(np.arange(self.n_snps), [-1, -2]),
+            x=self.y,
+            y=self.x,
+            selected_by=None if by is None else [{"x": "y", "y": "x"}.get(owner, owner) for owner in by],
+            others=tuple(replace(other, correlations=other.correlations[::-1]) for other in self.others),
+            marginal=None if self.marginal is None else self.marginal[:, [2, 3, 0, 1]],
+            excess_products=None if self.excess_products is None else self.excess_products[::-1],
+        )
 
     def without_folds(self) -> "Moments":
         """Drop the folds, which take most of the memory.
@@ -195,6 +256,34 @@ class Moments:
             if eaf.shape != (self.n_snps,) or ((eaf < -TOLERANCE) | (eaf > 1 + TOLERANCE)).any():
                 raise InputError(f"eaf must be {self.n_snps} frequencies between 0 and 1, or NaN where unknown.")
             self._set(eaf=eaf)
+
+    def _settle_design(self) -> None:
+        if self.selected_by is not None:
+            owners = np.asarray(self.selected_by, dtype=object)
+            if owners.shape != (self.n_snps,) or not all(owner in OWNERS for owner in owners):
+                raise InputError(f'selected_by must be "x", "y", "both", "other" or "" for each of {self.n_snps} SNPs.')
+            self._set(selected_by=owners)
+        if not isinstance(self.selection_p, Real) or not 0 < float(self.selection_p) <= 1:
+            raise InputError(f"selection_p is {self.selection_p!r}, but must be above 0 and at most 1.")
+        if self.relatives not in RELATIVES:
+            raise InputError(f"relatives is {self.relatives!r}, but must be one of {', '.join(RELATIVES)}.")
+        for trait in (self.x, self.y, *(other.trait for other in self.others)):
+            if trait.scale not in SCALES.values():
+                raise InputError(f'The scale of "{trait.name}" must be linear, log_odds or log_hazard.')
+
+    def _settle_effects(self) -> None:
+        m = self.n_snps
+        for name, shape in (("marginal", (m, 4)), ("excess_products", (3, m, m))):
+            if getattr(self, name) is not None:
+                self._set(**{name: _numbers(getattr(self, name), name)})
+                if getattr(self, name).shape != shape:
+                    raise InputError(f"{name} has the shape {getattr(self, name).shape}, but must have {shape}.")
+        for other in self.others:
+            shapes = {np.shape(column) for column in (other.beta, other.se, other.own) if column is not None}
+            if shapes != {(m,)} or other.role not in ("confounder", "negative_control"):
+                raise InputError(
+                    f'"{other.trait.name}" must be a confounder or a negative_control, with effects of all {m} SNPs.'
+                )
 
 
 @lru_cache(maxsize=16)

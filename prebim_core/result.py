@@ -1,10 +1,10 @@
 """A fitted analysis: what the Python functions return, and what the tables and the report are made from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
-from prebim_core.estimates import Fit, Settings
+from prebim_core.estimates import DEFAULT_P, Fit, Settings
 from prebim_core.notes import Note
 from prebim_core.traits import Trait
 
@@ -47,6 +47,14 @@ class Result:
         The terms that were regressed out.
     selected_in_sample : bool
         Whether the SNPs come from a scan of these same samples.
+    other_traits : DataFrame
+        As other_traits.tsv: each direction's instruments against each confounder and negative control.
+    others : tuple of (Trait, str)
+        Those traits, each with its role: "confounder" or "negative_control".
+    relatives : {"ignore", "mixed_model", "within_family"}
+        How relatives were modelled.
+    selection_p : float
+        The p-value under which a SNP is a trait's own, where that is not known otherwise.
 
     Examples
     --------
@@ -77,6 +85,10 @@ class Result:
     notes: tuple[Note, ...]
     covariates: tuple[str, ...] = ()
     selected_in_sample: bool = False
+    other_traits: pd.DataFrame = field(default_factory=pd.DataFrame)
+    others: tuple[tuple[Trait, str], ...] = ()
+    relatives: str = "ignore"
+    selection_p: float = DEFAULT_P
 
     @property
     def primary(self) -> str:

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 
-from prebim_core.analysis.tables import result_of
+from prebim_core.analysis.tables import result_of, with_dropped
 from prebim_core.diagnostics.run import diagnose
 from prebim_core.estimates import Fit, Settings
 from prebim_core.methods.base import no_answer, run_method
 from prebim_core.methods.registry import checked_names, get_method, get_summary_method
 from prebim_core.methods.usable import usable_part
 from prebim_core.moments import Moments
+from prebim_core.records.instruments import Dropped
 from prebim_core.result import Result
 from prebim_core.summaries import Summaries
 
@@ -22,12 +23,13 @@ def analyse(
     name: str = "main",
     seed: int = 1,
     diagnostics: bool = True,
+    dropped: Sequence[Dropped] = (),
 ) -> Result:
     """The first method is the primary one. `diagnostics=False` skips the slower ones and changes no estimate."""
     part, usable = usable_part(data)
     fits = {method: _fit(part, method, settings) for method in checked_names(methods)}
     findings = diagnose(part, fits, settings, seed, thorough=diagnostics)
-    return result_of(name, settings, data, usable, findings)
+    return with_dropped(result_of(name, settings, data, usable, findings), dropped)
 
 
 analyse_summaries = analyse

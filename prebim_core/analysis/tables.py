@@ -44,7 +44,7 @@ def result_of(name: str, settings: Settings, data: Moments | Summaries, usable: 
     effects = marginal_effects(data) if isinstance(data, Moments) else data
     n, snps = moments.n if moments else None, data.variants.snp
     fits = {method: usable.restore(fit) for method, fit in findings.fits.items()}
-    notes = [*(moments.notes if moments else ()), *findings.notes]
+    notes = [*data.notes, *findings.notes]
     if usable.reasons:
         message = f"{len(usable.reasons):,} of {len(snps):,} SNPs were set aside as constant, incomplete or redundant."
         notes.append(Note("info", "snps_set_aside", message))
@@ -57,7 +57,7 @@ def result_of(name: str, settings: Settings, data: Moments | Summaries, usable: 
         n,
         settings,
         estimates=estimates_table(name, fits, (data.x.name, data.y.name), n),
-        snps=snp_table(effects, moments.eaf if moments else None, fits, snp_columns),
+        snps=snp_table(effects, data.eaf, fits, snp_columns),
         diagnostics=table("diagnostics", values),
         per_snp=table("per_snp", findings.per_snp),
         leave_out=table("leave_out", findings.leave_out),

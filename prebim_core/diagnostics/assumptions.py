@@ -1,12 +1,10 @@
 """How near the data come to breaking each of the three identifying assumptions of Xie et al. (2024)."""
 
-from math import sqrt
-
 import numpy as np
 
 from prebim_core.diagnostics.influence import SnpEffects
 from prebim_core.estimates import DIRECTIONS, Direction, Fit, oriented
-from prebim_core.methods.iv import liability_factor
+from prebim_core.methods.scales import standard_deviations
 from prebim_core.moments import Moments
 from prebim_core.summaries import Summaries
 
@@ -54,16 +52,6 @@ def suspects_shared_factor(data: Moments | Summaries, fit: Fit, direction: Direc
 
 
 def sd_ratio(data: Moments | Summaries, direction: Direction, adjusted: bool = False) -> float:
-    """What turns an effect into SD per SD. A binary trait counts in SDs of its liability.
-
-    The SDs are the traits' own where both are known; else, or if `adjusted`, those that the covariates leave.
-    """
-    if isinstance(data, Summaries):
-        sd_x, sd_y = data.x.sd or 1.0, data.y.sd or 1.0
-    else:
-        sd_x, sd_y = (sqrt(square) for square in data.cross_products.diagonal()[-2:])
-        if data.x.sd and data.y.sd and not adjusted:
-            sd_x, sd_y = data.x.sd, data.y.sd
-        sd_x, sd_y = sd_x * liability_factor(data.x), sd_y * liability_factor(data.y)
-    exposure, outcome = oriented(direction, sd_x, sd_y)
+    """What turns an effect into SD per SD."""
+    exposure, outcome = oriented(direction, *standard_deviations(data, adjusted))
     return exposure / outcome

@@ -6,16 +6,15 @@ D is the exposure, Y the outcome, Z the k instruments, P the projection on Z and
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from math import exp, pi, sqrt
 
 import numpy as np
 from scipy import special
 
 from prebim_core.estimates import Direction, Estimate, Status, oriented
 from prebim_core.methods.base import NoAnswer
+from prebim_core.methods.scales import liability_factor as liability_factor
 from prebim_core.moments import Moments
 from prebim_core.summaries import Summaries
-from prebim_core.traits import Trait
 
 Rows = Sequence[int] | np.ndarray
 # A column is taken as a linear function of others when they leave less than this share of its variance.
@@ -173,13 +172,18 @@ def marginal_effects(moments: Moments) -> Summaries:
     """Each trait t on each SNP g alone, as a GWAS gives them; NaN for a SNP that does not vary.
 
     b = g't / g'g, with the variance (t't - b² g'g) / (ν g'g), where ν is the residual degrees of freedom.
+    Moments that hold their own marginal effects, as of a disease, give those.
     """
-    products, m = moments.cross_products, moments.n_snps
-    squares = np.where(varying_snps(moments), np.diag(products)[:m], np.nan)[:, None]
-    beta = products[:m, m:] / squares
-    residual = np.maximum(np.diag(products)[m:] - beta**2 * squares, 0)
-    se = np.sqrt(residual / max(degrees_of_freedom(moments) - 1, 1) / squares)
-    return Summaries(moments.variants, beta[:, 0], se[:, 0], beta[:, 1], se[:, 1], x=moments.x, y=moments.y)
+    products, m, varying = moments.cross_products, moments.n_snps, varying_snps(moments)[:, None]
+    if moments.marginal is None:
+        squares = np.where(varying, np.diag(products)[:m, None], np.nan)
+        beta = products[:m, m:] / squares
+        residual = np.maximum(np.diag(products)[m:] - beta**2 * squares, 0)
+        se = np.sqrt(residual / max(degrees_of_freedom(moments) - 1, 1) / squares)
+    else:
+        beta, se = (np.where(varying, moments.marginal[:, k::2], np.nan) for k in range(2))
+    shared = {name: getattr(moments, name) for name in ("x", "y", "selected_by", "selection_p", "others", "eaf")}
+    return Summaries(moments.variants, beta[:, 0], se[:, 0], beta[:, 1], se[:, 1], **shared)
 
 
 def varying_snps(moments: Moments) -> np.ndarray:
@@ -201,13 +205,3 @@ def facing(products: np.ndarray, direction: Direction) -> np.ndarray:
     m = products.shape[-1] - 2
     order = np.array([*range(m), *oriented(direction, m, m + 1)])
     return products[..., order[:, None], order]
-
-
-def liability_factor(trait: Trait) -> float:
-    """The change in a trait, in its own SDs, that one SD of its liability makes: 1 unless it is binary.
-
-    At prevalence K it is the normal density at the threshold over sqrt(K (1 - K)) (Dempster and Lerner 1950).
-    """
-    if not trait.binary or trait.mean is None or not 0 < trait.mean < 1:
-        return 1.0
-    return exp(-(float(special.ndtri(trait.mean)) ** 2) / 2) / sqrt(2 * pi * trait.mean * (1 - trait.mean))

@@ -22,10 +22,10 @@ from prebim_core.methods.iv import (
     correlations,
     degrees_of_freedom,
     facing,
-    liability_factor,
     reduced_form,
     strongest_first,
 )
+from prebim_core.methods.scales import standard_deviations
 from prebim_core.moments import Moments
 
 # The first-stage p-value under which a set counts as associated with the exposure; for one SNP, F is then about 11.
@@ -153,7 +153,7 @@ def estimate_with(search: "Search", moments: Moments, settings: Settings) -> Fit
     def one(direction: Direction) -> Estimate:
         require_snps(moments.n_snps, 2)
         if settings.directions == "both":
-            snps = _pointing(direction, _points_forward(moments, correlation), sets)
+            snps = _pointing(direction, _points_forward(moments), sets)
         else:
             snps = _largest_associated(direction, moments, sets)
         details = {"seed_p": min(p_value(found[:2]) for found in sets if set(found) & set(snps))}
@@ -217,10 +217,10 @@ def _grow(correlation: np.ndarray, seed: tuple[int, int], pool: np.ndarray, crit
     return growing.members
 
 
-def _points_forward(moments: Moments, correlation: np.ndarray) -> np.ndarray:
+def _points_forward(moments: Moments) -> np.ndarray:
     """The paper's rule for each SNP: X to Y if |corr(G, Y) / corr(G, X)| < 1, with a binary trait's liability."""
-    on_x, on_y = np.abs(correlation[-2:, :-2])
-    return on_y / liability_factor(moments.y) < on_x / liability_factor(moments.x)
+    (on_x, on_y), (sd_x, sd_y) = np.abs(moments.cross_products[-2:, :-2]), standard_deviations(moments)
+    return on_y / sd_y < on_x / sd_x
 
 
 def _pointing(direction: Direction, forward: np.ndarray, sets: list[list[int]]) -> list[int]:

@@ -25,6 +25,7 @@ class Method:
     summaries: bool = False  # the module also has `estimate_summaries(summaries, settings)`
     needs_folds: bool = False
     widens: bool = False  # the jackknife may widen its interval; the published methods keep their own
+    own: bool = False  # it is given all SNPs, and takes the exposure's own
 
 
 METHODS = {

@@ -59,8 +59,7 @@ def usable_part(data: Moments | Summaries) -> tuple[Moments | Summaries, Usable]
         usable = _usable_snps(data)
         return CachingMoments.of(data.subset(usable.rows) if usable.reasons else data), usable
     usable = _usable_summaries(data)
-    columns = {field: getattr(data, field)[usable.rows] for field in ("beta_x", "se_x", "beta_y", "se_y")}
-    return replace(data, variants=data.variants.take(usable.rows), **columns), usable
+    return data.subset(usable.rows), usable
 
 
 def _usable_snps(moments: Moments) -> Usable:
