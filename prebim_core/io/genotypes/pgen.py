@@ -13,8 +13,8 @@ import numpy as np
 
 from prebim_core.errors import InputError
 from prebim_core.io.genotypes.base import Rows
-from prebim_core.io.genotypes.lines import readable
 from prebim_core.io.genotypes.sidecars import PlinkFileset
+from prebim_core.io.text import explained
 from prebim_core.kernels.packed import pack, packed_width
 from prebim_core.records.fileset import Fileset
 from prebim_core.util.parallel import rows_per_block, split
@@ -39,7 +39,7 @@ class PgenHeader:
 
 
 def read_pgen_header(path: Path) -> PgenHeader:
-    with readable(path), path.open("rb") as handle:
+    with explained(path), path.open("rb") as handle:
         size = path.stat().st_size
         magic, mode, m, n, control = _START.unpack(_read(handle, _START.size, path))
         if magic != b"\x6c\x1b":

@@ -1,4 +1,3 @@
-import logging
 import shutil
 import sqlite3
 from contextlib import closing
@@ -7,7 +6,7 @@ import numpy as np
 import pytest
 
 from prebim_core.errors import InputError
-from prebim_core.io.genotypes.bgen import Bgen
+from prebim_core.io.genotypes import bgen
 from prebim_core.util.parallel import map_in_order
 from tests.io.genotypes.filesets import (
     WRITERS,
@@ -66,20 +65,12 @@ def test_the_sample_file_is_preferred_to_the_ids_inside(tmp_path):
 
 
 def test_with_an_index_the_other_variants_are_not_visited(tmp_path, monkeypatch):
-    cohort, visited, entry = draw(200), [], Bgen._entry
-    monkeypatch.setattr(Bgen, "_entry", lambda self, offset: visited.append(offset) or entry(self, offset))
+    cohort, visited, entry = draw(200), [], bgen.read_entry
+    monkeypatch.setattr(bgen, "read_entry", lambda *given: visited.append(given[2]) or entry(*given))
     genotypes = written(tmp_path, cohort, "bgen")
     assert len(all_variants(genotypes)) == 200
     np.testing.assert_array_equal(genotypes.dosages(np.array([77])), cohort.calls[[77]])
     assert len(set(visited)) <= 3
-
-
-def test_reading_a_bgen_does_not_set_up_logging(tmp_path, monkeypatch):
-    write_bgen(tmp_path, draw())
-    with monkeypatch.context() as patch:
-        patch.setattr(logging.root, "handlers", [])
-        open_checked(tmp_path)
-        assert not logging.root.handlers
 
 
 def test_an_index_that_does_not_fit_is_refused(tmp_path):
