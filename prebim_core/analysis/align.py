@@ -157,18 +157,8 @@ def _absent_from_first(
 
 
 def _recode(moments: Moments, matches: list[tuple[_Snp, bool]], variants: Variants) -> Moments:
-    """Counting the other allele turns G into 2 - G, which after centring is -G."""
     chosen = moments.subset([snp.row for snp, _ in matches])
-    swap = np.array([swap for _, swap in matches], dtype=bool)
-    sign = np.append(np.where(swap, -1.0, 1.0), [1.0, 1.0])
-    signs = np.outer(sign, sign)
-    return replace(
-        chosen,
-        cross_products=chosen.cross_products * signs,
-        folds=None if chosen.folds is None else chosen.folds * signs,
-        variants=variants,
-        eaf=None if chosen.eaf is None else np.where(swap, 1 - chosen.eaf, chosen.eaf),
-    )
+    return replace(chosen.flipped(np.array([swap for _, swap in matches], dtype=bool)), variants=variants)
 
 
 def fingerprints(moments: Moments) -> tuple[str, ...]:

@@ -86,7 +86,9 @@ def prune(
     reasons = dict.fromkeys(np.flatnonzero(np.isnan(chi2)).tolist(), _CONSTANT)
     flow = [Step("No variation in the analysed samples", len(reasons), len(chi2) - len(reasons))] if reasons else []
     if pruning.r2 is not None:
-        clumped = clump(calls, candidates, _strongest_first(chi2), pruning.r2, pruning.kb, threads)
+        clumped = clump(
+            calls, candidates, strongest_first(chi2, only_others(candidates)), pruning.r2, pruning.kb, threads
+        )
         names = candidates.variants.snp
         reasons |= {one.candidate: f"in_ld: r2 {one.r2:.2g} with {names[one.kept]}" for one in clumped}
         label = f"In LD with a stronger SNP (r² ≥ {pruning.r2:g} within {pruning.kb:,.10g} kb)"
@@ -102,10 +104,16 @@ def prune(
     )
 
 
-def _strongest_first(chi2: np.ndarray) -> np.ndarray:
+def only_others(candidates: Candidates) -> np.ndarray:
+    """The SNPs that are a confounder's, and neither X's nor Y's."""
+    owners = candidates.owners
+    return np.zeros(len(candidates.row), bool) if owners is None else owners.any(axis=1) & ~owners[:, :2].any(axis=1)
+
+
+def strongest_first(chi2: np.ndarray, last: np.ndarray) -> np.ndarray:
     """Copies of a variant differ by rounding error. In single precision they tie, and the first in the genome wins."""
     tested = np.flatnonzero(~np.isnan(chi2))
-    return tested[np.argsort(-chi2[tested].astype(np.float32), kind="stable")]
+    return tested[np.lexsort([-chi2[tested].astype(np.float32), last[tested]])]
 
 
 def _refuse_too_many(count: int, candidates: Candidates) -> None:
@@ -125,10 +133,11 @@ def _sign_agreement(candidates: Candidates, beta: np.ndarray, design: Design) ->
         signs = candidates.listed_sign[:, k]
         signed = (signs != 0) & ~np.isnan(beta[:, 0])
         if signed.any():
-            on_x, on_y = (np.sign(beta[signed]) == signs[signed, None]).sum(axis=0)
+            agree = (np.sign(beta[signed]) == signs[signed, None]).sum(axis=0)
+            on_y = f", and {agree[1]:,} for {design.y.name}" if design.y else ""
             message = (
-                f"Of the {signed.sum():,} usable SNPs with an effect in {name}, {on_x:,} have that sign for "
-                f"{design.x.name} in this cohort, and {on_y:,} for {design.y.name}. The analysis uses the cohort's own."
+                f"Of the {signed.sum():,} usable SNPs with an effect in {name}, {agree[0]:,} have that sign for "
+                f"{design.x.name} in this cohort{on_y}. The analysis uses the cohort's own."
             )
             notes.append(Note("info", "sign_agreement", message))
     return notes

@@ -48,6 +48,8 @@ def screen_candidates(
         variants = candidates.variants.take(own)
         stats = variant_stats(files[file], passed, candidates.row[own], threads=threads)
         part = Examined(variants, stats, variant_status(variants, stats, filters, exclusions))
+        if candidates.aliases is not None:
+            part.status[exclusions.covers(replace(variants, snp=candidates.aliases[own]))] = "exclude"
         status[own] = part.status
         reasons |= {own[k]: _reason(part, k, filters) for k in np.flatnonzero(part.status != PASS)}
         examined.append(part)
@@ -66,6 +68,7 @@ def _reason(part: Examined, k: int, filters: VariantFilters) -> str:
     details = {
         "not_autosome": f"chromosome {part.variants.chrom[k] or 'unknown'}",
         "multiallelic": "more than two alleles",
+        "negative_position": "PLINK's mark of a variant to skip",
         "exclude": "in qc.exclude",
         "variant_missing": f"missing rate {stats.missing_rate[k]:.3g} is above {filters.variant_missing}",
         "maf": f"minor allele frequency {stats.maf[k]:.3g} is below {filters.maf}",

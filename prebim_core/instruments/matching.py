@@ -12,12 +12,13 @@ from prebim_core.errors import InputError
 from prebim_core.io.genotypes.base import Genotypes, text_array
 from prebim_core.io.snp_lists.fields import RSID, Listed, spelled
 from prebim_core.io.snp_lists.lookup import Genotyped, Lookup, look_up, site_chrom
-from prebim_core.io.snp_lists.reader import LONGEST_CURATED, SnpList, read_list
+from prebim_core.io.snp_lists.reader import LONGEST_CURATED, SHORTEST_GWAS, SnpList, read_list
 from prebim_core.notes import Note, Step
 from prebim_core.records.alleles import Fit, compare, is_palindromic
 from prebim_core.records.instruments import MAX_CANDIDATES, Candidates, Dropped
-from prebim_core.variants import Variants, chrom_order
+from prebim_core.variants import AUTOSOMES, Variants, chrom_order
 
+LONGEST_WITHOUT_P = 1000  # SNPs; a longer list without p-values may be a whole GWAS
 FEWEST_FOR_CHANCE = 10  # positions; fewer cannot show that their matches are coincidences
 
 _LIFT = "Lift the list over to the genotypes' build, or give it the IDs that the genotypes use."
@@ -52,6 +53,7 @@ class Resolved:
 
 
 def resolve(snps: Sequence[Listed], lookup: Lookup) -> Resolved:
+    snps = _in_best_build(snps, lookup)
     by_id = [_by_id(snp, lookup) for snp in snps]
     stayed = [
         _same_site(one.variant, one.listed) for one in by_id if one.variant and one.variant.pos and one.listed.pos
@@ -77,6 +79,28 @@ def resolve(snps: Sequence[Listed], lookup: Lookup) -> Resolved:
             for one in outcomes
         ]
     return Resolved(outcomes, moved, unmoved, other_build)
+
+
+def _in_best_build(snps: Sequence[Listed], lookup: Lookup) -> Sequence[Listed]:
+    """Of several columns of positions, the whole list goes by the one at which the genotypes have most variants."""
+
+    def has_variant(chrom: str, pos: int) -> bool:
+        return (site_chrom(chrom), pos) in lookup.by_site
+
+    hits = Counter(k for snp in snps for k, place in enumerate(snp.places) if has_variant(*place))
+    if not hits:
+        return snps
+    best = max(sorted(hits), key=hits.__getitem__)
+
+    def placed(snp: Listed) -> Listed:
+        if not snp.places or not snp.places[best][1]:
+            return snp
+        chrom, pos = snp.places[best]
+        # A name that spells another build's position may be another variant's ID.
+        ids = tuple(key for key in snp.ids if spelled(key).pos in (0, pos)) if has_variant(chrom, pos) else snp.ids
+        return replace(snp, chrom=chrom, pos=pos, ids=ids)
+
+    return [placed(snp) for snp in snps]
 
 
 def _by_id(snp: Listed, lookup: Lookup) -> Outcome:
@@ -161,6 +185,8 @@ def list_notes(listed: SnpList, resolved: Resolved, lookup: Lookup, p: float) ->
     name, total = listed.name, len(listed.snps)
     matched = [one for one in resolved.outcomes if one.variant]
     notes = [_cut(listed, p)] if listed.gwas_rows else []
+    if not listed.has_p and total >= (SHORTEST_GWAS if listed.unknown_p else LONGEST_WITHOUT_P + 1):
+        notes.append(_uncut(listed))
     if listed.blank_rows:
         message = f"{name} has neither an ID nor a position in {listed.blank_rows:,} of its rows, which are left out."
         notes.append(Note("warning", "blank_rows", message, "Fill them in, or delete them."))
@@ -169,7 +195,14 @@ def list_notes(listed: SnpList, resolved: Resolved, lookup: Lookup, p: float) ->
         count = f"Only {len(matched):,} of the {total:,}" if matched else f"None of the {total:,}"
         message = f"{count} SNPs in {name} {'are' if len(matched) > 1 else 'is'} in the genotypes. {cause}"
         notes.append(Note("warning", "few_snps_match", message, advice))
-    elif resolved.other_build:
+    elif absent := [chrom for chrom in _absent_chromosomes(resolved, lookup) if chrom in AUTOSOMES]:
+        chroms = sorted(set(absent), key=chrom_order)
+        message = (
+            f"The genotypes have no chromosome {', '.join(chroms)}, so {len(absent):,} of the {total:,} SNPs in {name} "
+            "are left out."
+        )
+        notes.append(Note("warning", "absent_chromosomes", message, "Add the missing files, if there are any."))
+    if resolved.other_build and 2 * len(matched) >= total:
         message = f"{name} is matched by ID alone. {_moved(resolved)}"
         notes.append(Note("info", "other_build", message))
     counts = {
@@ -194,6 +227,21 @@ def _cut(listed: SnpList, p: float) -> Note:
     return Note("warning", "gwas_cut", message, "To use more, raise discovery.p; to use all, delete the p-values.")
 
 
+def _uncut(listed: SnpList) -> Note:
+    message = (
+        f"{listed.name} has no column of p-values that is known, so all its {len(listed.snps):,} SNPs are candidates."
+    )
+    column = f'"{listed.unknown_p[:40]}", which looks like them,' if listed.unknown_p else "its p-values"
+    advice = f'If it is a whole GWAS, head {column} "P" (or "LOG10P" for logarithms): it is then cut at discovery.p.'
+    return Note("warning", "list_not_cut", message, advice)
+
+
+def _absent_chromosomes(resolved: Resolved, lookup: Lookup) -> list[str]:
+    """The chromosome of each lost SNP that is listed on one without genotypes."""
+    lost = (site_chrom(one.listed.chrom) for one in resolved.outcomes if not one.variant)
+    return [chrom for chrom in lost if chrom and chrom not in lookup.length]
+
+
 def _moved(resolved: Resolved) -> str:
     if not resolved.moved:
         return (
@@ -208,7 +256,7 @@ def _moved(resolved: Resolved) -> str:
 def _cause(listed: SnpList, resolved: Resolved, lookup: Lookup) -> tuple[str, str]:
     lost = [one for one in resolved.outcomes if not one.variant]
     reason = Counter(sorted(one.reason.partition(":")[0] for one in lost)).most_common(1)[0][0]
-    absent = [chrom for one in lost if (chrom := site_chrom(one.listed.chrom)) and chrom not in lookup.length]
+    absent = _absent_chromosomes(resolved, lookup)
     if 2 * len(absent) > len(lost):
         chroms = ", ".join(sorted(set(absent), key=chrom_order)[:25])
         return f"Most are on chromosomes that the genotypes lack ({chroms}).", "Add those chromosomes' files."
@@ -236,9 +284,17 @@ def _cause(listed: SnpList, resolved: Resolved, lookup: Lookup) -> tuple[str, st
     return cause, "An array holds few of a GWAS's hits: give imputed genotypes as `imputed`, or list proxies."
 
 
-def match_lists(paths: Sequence[Path], files: Sequence[Genotypes], p: float) -> Candidates:
-    """The union of the lists in genome order. Each listed SNP is there or has a reason; a GWAS is cut at `p` first."""
+def match_lists(
+    paths: Sequence[Path], files: Sequence[Genotypes], p: float, owners: Sequence[Sequence[int]] = (), n_traits: int = 2
+) -> Candidates:
+    """The union of the lists in genome order. Each listed SNP is there or has a reason; a GWAS is cut at `p` first.
+
+    `owners` gives, for each list, the traits whose it is: 0 for X, 1 for Y, then the confounders.
+    """
     lists = _read(paths, p)
+    owned = np.zeros((len(lists), n_traits), bool)
+    for path, traits in zip(paths, owners, strict=False):
+        owned[list(dict.fromkeys(paths)).index(path), list(traits)] = True
     lookup = look_up([snp for one in lists for snp in one.snps], files)
     resolved = [resolve(one.snps, lookup) for one in lists]
 
@@ -250,8 +306,10 @@ def match_lists(paths: Sequence[Path], files: Sequence[Genotypes], p: float) -> 
     found = sorted(claims, key=lambda variant: (chrom_order(variant.chrom), variant))
     names = [_names(variant, [outcome for _, outcome in claims[variant]]) for variant in found]
     signs = np.zeros((len(found), len(lists)), np.int64)
+    whose = np.zeros((len(found), n_traits), bool)
     for row, variant in enumerate(found):
         for k, outcome in claims[variant]:
+            whose[row] |= owned[k]
             signs[row, k] += outcome.sign
 
     dropped = _dropped([outcome for one in resolved for outcome in one.outcomes if not outcome.variant], names)
@@ -266,6 +324,8 @@ def match_lists(paths: Sequence[Path], files: Sequence[Genotypes], p: float) -> 
         dropped,
         _flow(len(found), dropped),
         tuple(note for pair in zip(lists, resolved, strict=True) for note in list_notes(*pair, lookup, p)),
+        owners=whose if owned.any() else None,
+        aliases=text_array([";".join(sorted({key for _, one in claims[v] for key in one.listed.ids})) for v in found]),
     )
 
 

@@ -43,6 +43,7 @@ class Candidates:
     notes: tuple[Note, ...] = ()
     chi2: np.ndarray | None = None  # the joint statistic, where a scan has computed it already
     owners: np.ndarray | None = None  # (variants, traits): whose SNP each is, of X, Y and each confounder
+    aliases: np.ndarray | None = None  # all the IDs that lists give each, joined by ";": qc.exclude may use any
 
     def take(self, rows: np.ndarray) -> "Candidates":
         return replace(
@@ -54,6 +55,7 @@ class Candidates:
             listed_sign=self.listed_sign[rows],
             chi2=None if self.chi2 is None else self.chi2[rows],
             owners=None if self.owners is None else self.owners[rows],
+            aliases=None if self.aliases is None else self.aliases[rows],
         )
 
 

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from prebim_core.errors import InputError
 from prebim_core.instruments import matching
+from prebim_core.instruments.combine import combine
 from prebim_core.io.genotypes.find import find_filesets
 from prebim_core.io.genotypes.formats import open_genotypes
 from prebim_core.records.alleles import Fit, compare
@@ -205,3 +206,57 @@ def test_any_spelling_order_and_split_finds_the_same_variants(tmp_path_factory, 
     assert [files[f].all.effect_allele[r] for f, r in zip(again.file, again.row, strict=True)] == list(
         again.variants.effect_allele
     )
+
+
+def table(header, rows):
+    return "\n".join("\t".join(map(str, row)) for row in [header.split(), *rows]) + "\n"
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "SNP_hg18 SNP_hg19 rsid",
+        "MarkerName chr_pos_b37 rsid",
+        "variant site rsid",
+    ],
+)
+def test_each_column_of_names_is_tried(tmp_path, header):
+    genotypes = Described(*(f"chr1:{100 * k} 1 {100 * k} A G" for k in range(1, 30)))
+    rows = [(f"chr1:{100 * k + (100 if k == 2 else 7)}", f"chr1:{100 * k}", f"rs{k}") for k in (2, 4, 6)]
+    assert match(tmp_path, genotypes, table(header, rows)).variants.pos.tolist() == [200, 400, 600]
+
+
+@pytest.mark.parametrize("names", ["pos_hg38 pos_hg19", "BP(GRCh38) BP(GRCh37)", "hg38_pos hg19_pos", "pos38 POS"])
+@pytest.mark.parametrize("way", [1, -1])
+def test_each_column_of_positions_is_tried(tmp_path, names, way):
+    rows = [(1, *(35 * k + (35 if k == 2 else 1), 35 * k)[::way]) for k in (2, 4, 6)]
+    assert match(tmp_path, dense(), table(f"CHR {names}", rows)).variants.snp.tolist() == ["rs2", "rs4", "rs6"]
+
+
+def test_a_column_of_proxies_is_not_tried(tmp_path):
+    found = match(tmp_path, dense(), table("SNP proxy", [("1:36", "1:70"), ("1:106", "1:140")]))
+    assert len(found.variants) == 0
+
+
+def test_a_long_list_without_known_p_values_is_warned_of(tmp_path):
+    assert "p-values" in said(match(tmp_path, dense(), "".join(f"rs{k}\n" for k in range(1, 1200))), "list_not_cut")
+    rows = [(f"rs{k}", k / 100, 0.4 if k > 3 else 1e-12) for k in range(1, 60)]
+    assert '"chance"' in said(match(tmp_path, dense(), table("SNP info chance", rows)), "list_not_cut")
+    assert not match(tmp_path, dense(), table("SNP info", [row[:2] for row in rows])).notes
+    assert len(match(tmp_path, dense(), table("SNP info P", rows)).variants) == 3
+
+
+def test_a_chromosome_without_genotypes_is_named(tmp_path):
+    found = match(tmp_path, SITES, "1:100\n2:100\n2:400\n7:100\nX:100\n2:500\n")
+    assert "no chromosome 7, so 1 of the 6" in said(found, "absent_chromosomes")
+
+
+def test_whose_each_snp_is_survives_a_union(tmp_path):
+    for name, text in {"a": "rs1\nrs4\n", "b": "1:100\nrs5\nrs9\n", "c": "2:100\nrs5\n"}.items():
+        (tmp_path / name).write_text(text)
+    found = matching.match_lists([tmp_path / name for name in "aba"], [SITES], 5e-8, [[0], [1], [2]], 3)
+    assert found.owners.astype(int).tolist() == [[1, 1, 1], [1, 0, 1], [0, 1, 0]]
+    union = combine([(found, None), (matching.match_lists([tmp_path / "c"], [SITES], 5e-8), 2)], 3)
+    assert union.row.tolist() == [0, 3, 4, 5]
+    assert union.owners.astype(int).tolist() == [[1, 1, 1], [0, 0, 1], [1, 0, 1], [0, 1, 1]]
+    assert union.flow[0].remaining - sum(step.removed for step in union.flow) == 4

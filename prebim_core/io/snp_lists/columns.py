@@ -7,45 +7,15 @@ from itertools import pairwise
 from statistics import median_low
 
 from prebim_core.errors import InputError
-from prebim_core.io.snp_lists.fields import EMPTY, RSID, is_chrom, is_snp_name, number, position
+from prebim_core.io.snp_lists.fields import EMPTY, RSID, is_chrom, is_snp_name, number, position, spelled
+from prebim_core.io.snp_lists.headers import POPULATIONS, SIDES, Column, count_known, find_roles
 from prebim_core.records.alleles import allele
 
 Row = list[str]
 
-# Headers in lower case, without punctuation. Where a file has several for one role, the first here is taken.
-_ID_NAMES = (
-    "rsid rsids snp snps snpid rs rsnumber rsnum rsno refsnp refsnpid dbsnp dbsnpid dbsnprsid hmrsid snpname leadsnp "
-    "indexsnp topsnp sentinelsnp leadvariant markername markerid variantid varid variant variants variantname "
-    "hmvariantid chrpos chrbp chrposition chrposid chrposrefalt cptid uniqid"
-)
-_IDS = _ID_NAMES.split()
-_VAGUE_IDS = ("id", "marker", "name", "predictor")  # may as well number the rows or name the study
-_ROLES = {
-    "chrom": "hmchr hmchrom chr chrom chromosome chrname chrid chromosomename seqnames contig",
-    "pos": "hmpos pos bp position basepairlocation chrposition chrpos genpos bppos posbp positionbp bpposition "
-    "basepair basepairposition physpos ps location",
-    "effect": "effectallele ea a1 allele1 testedallele codedallele riskallele effallele incallele alleleb",
-    "other": "otherallele noneffectallele nea oa a2 allele2 allele0 a0 omitted noncodedallele nonriskallele "
-    "decallele allelea hminferotherallele",
-    "alt": "alt altallele alternateallele alternativeallele alt1",
-    "ref": "ref refallele referenceallele",
-    "pair": "alleles refalt eaoa eanea a1a2 effectotherallele effectotheralleles alleleseffectother",
-    "beta": "beta b effect effectweight effectsize logor logodds estimate es stdbeta weight z zscore zstat tstat",
-    "ratio": "or oddsratio hr hazardratio",
-    "p": "p pval pvalue pvalues pboltlmm pboltlmminf pvaluenominal pwald plrt pscore pgc pvalgc pvaluegc pmeta metap "
-    "frequentistaddpvalue allinvvarmetap",
-    "log_p": "log10p mlogp mlog10p neglog10p neglog10pvalue neglog10pval minuslog10p pvaluemlog lp logp log10pvalue",
-    "test": "test",
-    "risk": "strongestsnpriskallele",  # this and the next three are the GWAS Catalog's
-    "current": "snpidcurrent",
-    "size": "ororbeta",
-    "interval": "95citext",
-}
-NAMES = {role: names.split() for role, names in _ROLES.items()}
-_KNOWN = {*_IDS, *_VAGUE_IDS, *(name for names in NAMES.values() for name in names)}
+_OF_ANOTHER_SNP = re.compile(r"prox|lead|index|sentinel|tag|locus|near|(^|[^a-z])ld", re.IGNORECASE)
 _ARRAY_NAME = re.compile(r"(?!(table|sheet|list|col|column|var|v|x)?[ _.]?s?\d{1,2}[.:]?$)\S*\d\S*", re.IGNORECASE)
 _REMARK = re.compile(r"(^|\s)#")
-_QUALIFIER = re.compile(r"[._](exposure|outcome)$|[ ._(\[]*(grch|hg|build ?|b)(18|19|36|37|38)[)\]]?$")
 
 
 @dataclass(frozen=True)
@@ -55,15 +25,17 @@ class Layout:
     columns: dict[str, int] = field(default_factory=dict)  # by role
     has_header: bool = False
     names_only: bool = False  # every cell is a SNP of its own
+    places: tuple[int, ...] = ()  # each holds a position, or a name that spells one; they may be of different builds
+    p: tuple[tuple[int, bool], ...] = ()  # each column of p-values, and whether it holds their logarithms
+    p_of_outcome: bool = False  # they are only the outcome's, for which the SNPs were looked up
+    unknown_p: str = ""  # a column of another name that looks like p-values
 
 
 def find_layout(head: Sequence[Row], source: str) -> Layout:
     """From a list's first rows, tidied."""
     is_data = [not is_comment(row) and _is_data(row) for row in head]
     first = is_data.index(True) if any(is_data) else len(head)
-    known = [
-        0 if data else len(_KNOWN.intersection(map(header_key, row))) for row, data in zip(head, is_data, strict=True)
-    ]
+    known = [0 if data else count_known(row) for row, data in zip(head, is_data, strict=True)]
     # A title can look like data, so a plain header may follow one. Of equals, the nearest to the data is taken.
     titles = [k for k in range(min(len(head), 200)) if known[k] > (0 if k < first else 1) and k < first + 10]
     for k in sorted(titles, key=lambda k: (-known[k], k > first, abs(k - first))):
@@ -110,10 +82,6 @@ def is_comment(row: Row) -> bool:
     return not any(row) or (row[0].startswith("#") and row[0].lower() not in EMPTY)
 
 
-def header_key(cell: str) -> str:
-    return re.sub(r"[^a-z0-9]", "", _QUALIFIER.sub("", cell.lower()))
-
-
 def _is_data(row: Row) -> bool:
     pairs = pairwise(row)
     return any(map(is_snp_name, row)) or any(is_chrom(chrom) and position(pos) for chrom, pos in pairs)
@@ -135,34 +103,68 @@ def _trimmed(row: Row) -> Row:
 
 
 def _from_header(header: Row, start: int, data: Sequence[Row], source: str) -> Layout:
-    keys = [header_key(cell) for cell in header]
-    if data and all(len(row) == len(keys) + 1 and row[-1] for row in data) and _has_row_names(keys, data):
-        keys.insert(0, "")
-    columns = {}
-    for role, names in NAMES.items():
-        found = [k for name in names for k, key in enumerate(keys) if key == name]
-        if role == "pos":  # "chr_pos" may hold 1:1000
-            found = [k for k in found if not _mostly(data, k, is_snp_name)]
-        if found := [k for k in found if _cells(data, k) or not data]:
-            columns[role] = found[0]
-    if "afallele2" in keys and {"effect", "other"} <= columns.keys():  # SAIGE counts Allele2
-        columns["effect"], columns["other"] = columns["other"], columns["effect"]
-    ids = [k for name in _IDS for k, key in enumerate(keys) if key == name and k != columns.get("pos")]
-    free = [k for k in range(len(keys)) if k not in ids and k not in columns.values()]
-    vague = [k for name in _VAGUE_IDS for k in free if keys[k] == name]
+    names = ["", *header] if _has_row_names(header, data) else header
+    roles = {
+        role: [one for one in found if not data or _holds(data, one, role)] for role, found in find_roles(names).items()
+    }
+    places = [one.at for one in roles.get("pos", [])]
+    columns = {role: found[0].at for role, found in roles.items() if found and role not in ("snp", "label")}
+    ids = [one.at for one in roles.get("snp", []) if one.at not in places]
+    free = [k for k in range(len(names)) if k not in ids and k not in columns.values()]
+    vague = [one.at for one in roles.get("label", [])]
     named = [k for k in (vague if ids else [*vague, *free]) if _mostly(data, k, is_snp_name)]
     ids += named[:1] or ([] if ids else vague[:1])
     if len(ids) > 1 and all(_mostly(data, k, RSID.fullmatch) for k in ids[:2]) and _differ(data, *ids[:2]):
         del ids[1:]  # a SNP beside its locus's lead SNP
+    spare = [k for k in free if k not in ids and not _OF_ANOTHER_SNP.search(names[k])]
+    if not any(_mostly(data, k, RSID.search) for k in ids):
+        ids += [k for k in spare if _mostly(data, k, RSID.fullmatch)][:1]
     if not ids and not {"chrom", "pos"} <= columns.keys():
         raise _no_snps(source, header)
-    return Layout(start, tuple(ids), columns, has_header=True)
+    places += [k for k in (*ids, *spare) if _mostly(data, k, lambda cell: spelled(cell).pos)]
+    p = _p_columns(roles)
+    return Layout(
+        start,
+        tuple(ids),
+        columns,
+        has_header=True,
+        places=tuple(places) if len(places) > 1 else (),
+        p=tuple((one.at, is_log) for one, is_log in p),
+        p_of_outcome=bool(p) and all(SIDES.get(one.group) == "y" for one, _ in p),
+        unknown_p="" if p else next((names[k] for k in spare if _looks_like_p(_cells(data, k))), ""),
+    )
 
 
-def _has_row_names(keys: list[str], data: Sequence[Row]) -> bool:
+def _holds(data: Sequence[Row], column: Column, role: str) -> bool:
+    if role == "pos" and _mostly(data, column.at, is_snp_name):  # "chr_pos" may hold 1:1000
+        return False
+    if column.group and column.group not in SIDES:
+        return _mostly(data, column.at, _is_number) or (column.group in POPULATIONS and role in ("p", "log_p"))
+    return role in ("snp", "label") or bool(_cells(data, column.at))
+
+
+def _p_columns(roles: dict[str, list[Column]]) -> list[tuple[Column, bool]]:
+    """A table may have the p-values of several traits, and a SNP may be listed for any of them."""
+    by_group: dict[str, tuple[Column, bool]] = {}
+    for role in ("p", "log_p"):
+        for column in roles.get(role, []):
+            by_group.setdefault(column.group, (column, role == "log_p"))
+    overall = [group for group in ("", *POPULATIONS) if group in by_group][:1]
+    return [one for group, one in by_group.items() if not overall or group in overall or group in SIDES]
+
+
+def _looks_like_p(cells: list[str]) -> bool:
+    """Between 0 and 1, and unlike a frequency or an imputation quality, smaller in places than any of those."""
+    values = [value for cell in cells if (value := number(cell)) is not None]
+    return bool(values) and min(values) >= 0 and max(values) <= 1 and any(0 < value < 1e-7 for value in values)
+
+
+def _has_row_names(header: Row, data: Sequence[Row]) -> bool:
     """R's write.table gives its first column no header."""
+    if not data or any(len(row) != len(header) + 1 or not row[-1] for row in data):
+        return False
     return len({row[0] for row in data}) == len(data) and (
-        all(row[0].isdigit() for row in data) or keys[0] not in _IDS or _mostly(data, 1, is_snp_name)
+        all(row[0].isdigit() for row in data) or "snp" not in find_roles(header[:1]) or _mostly(data, 1, is_snp_name)
     )
 
 
@@ -197,7 +199,9 @@ def _from_cells(data: Sequence[Row], start: int, source: str) -> Layout:
         ids = [0]
     if not ids and not columns:
         raise _no_snps(source, data[0])
-    return Layout(start, tuple(ids), columns | dict(zip(("effect", "other"), alleles, strict=False)))
+    columns |= dict(zip(("effect", "other"), alleles, strict=False))
+    unknown_p = next((f"column {k + 1}" for k in range(width) if _looks_like_p(_cells(data, k))), "")
+    return Layout(start, tuple(ids), columns, unknown_p=unknown_p)
 
 
 def _is_span(cells: Row) -> bool:

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from prebim_core.errors import InputError
-from prebim_core.io.snp_lists.columns import NAMES, Row, header_key, is_comment, without_remark
+from prebim_core.errors import InputError, first_few
+from prebim_core.io.snp_lists.columns import Row, is_comment, without_remark
 from prebim_core.io.snp_lists.fields import (
     CHROM,
     EMPTY,
@@ -25,11 +25,14 @@ from prebim_core.io.snp_lists.fields import (
     tidy,
     tidy_row,
 )
+from prebim_core.io.snp_lists.headers import NAMES, header_key
 from prebim_core.io.snp_lists.lookup import rows_at, rows_with_ids, site_chrom
+from prebim_core.notes import Note
 from prebim_core.records.alleles import Fit, compare
 from prebim_core.variants import normalize_chrom
 
 if TYPE_CHECKING:
+    from prebim_core.io.genotypes.base import Genotypes
     from prebim_core.variants import Variants
 
 _UNITS = {"kb": 1e3, "k": 1e3, "mb": 1e6, "m": 1e6}
@@ -132,6 +135,14 @@ def _checked(chrom: str, start: int | None, end: int | None, text: str, source: 
     return Region(normalize_chrom(chrom), start, end)
 
 
+class Entry(NamedTuple):
+    """One item of `qc.exclude`."""
+
+    name: str
+    snps: Sequence[Listed]
+    regions: Sequence[Region]
+
+
 @dataclass(frozen=True)
 class Exclusions:
     """SNPs are held by ID and by site, each with the sets of alleles that were listed for it."""
@@ -140,6 +151,7 @@ class Exclusions:
     sites: dict[tuple[str, int], list[tuple[str, ...]]] = field(default_factory=dict)
     positions: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))  # of the sites, sorted
     regions: dict[str, np.ndarray] = field(default_factory=dict)  # sorted starts, and the furthest end up to each
+    entries: tuple[Entry, ...] = ()
 
     def covers(self, variants: Variants) -> np.ndarray:
         covered = np.zeros(len(variants), bool)
@@ -149,26 +161,33 @@ class Exclusions:
                     starts, ends = self.regions[site_chrom(chrom)]
                     last = np.searchsorted(starts, variants.pos, side="right") - 1
                     covered |= (variants.chrom == chrom) & (last >= 0) & (variants.pos <= ends[last])
-        named = [(k, self.ids[key]) for k, key in rows_with_ids(variants, self.ids)]
-        for k in rows_at(variants, self.positions):
-            named.append((k, self.sites.get((site_chrom(variants.chrom[k]), int(variants.pos[k])), [])))
-        for k, listed in named:
-            own = variants.effect_allele[k], variants.other_allele[k]
-            covered[k] |= any(not alleles or compare(alleles, *own)[0] != Fit.DIFFERENT for alleles in listed)
+        for k, _ in self.named(variants):
+            covered[k] = True
         return covered
 
+    def named(self, variants: Variants) -> Iterator[tuple[int, str | tuple[str, int]]]:
+        """The rows that are excluded as SNPs, each with the ID or the site by which it is."""
+        sites = ((k, (site_chrom(variants.chrom[k]), int(variants.pos[k]))) for k in rows_at(variants, self.positions))
+        for k, key in (*rows_with_ids(variants, self.ids), *sites):
+            own = variants.effect_allele[k], variants.other_allele[k]
+            listed = self.ids[key] if isinstance(key, str) else self.sites.get(key, [])
+            if any(not alleles or compare(alleles, *own)[0] != Fit.DIFFERENT for alleles in listed):
+                yield k, key
 
-def read_exclusions(entries: Sequence[str | Path]) -> Exclusions:
+
+def read_exclusions(items: Sequence[str | Path]) -> Exclusions:
     """A string is a SNP or a region; a path is a file of them."""
-    snps: list[Listed] = []
-    regions: list[Region] = []
-    for entry in entries:
-        if isinstance(entry, Path):
-            snps += _read_file(entry, regions)
-        elif region := parse_region(tidy(entry), "qc.exclude"):
-            regions.append(region)
+    entries = []
+    for item in items:
+        if isinstance(item, Path):
+            in_file: list[Region] = []
+            entries.append(Entry(item.name, _read_file(item, in_file), in_file))
+        elif region := parse_region(tidy(item), "qc.exclude"):
+            entries.append(Entry(tidy(item), (), [region]))
         else:
-            snps.append(from_names([tidy(entry)]))
+            entries.append(Entry(tidy(item), [from_names([tidy(item)])], ()))
+    snps = [snp for entry in entries for snp in entry.snps]
+    regions = [region for entry in entries for region in entry.regions]
     ids, sites = defaultdict(list), defaultdict(list)
     for snp in snps:
         for key in snp.ids:
@@ -176,7 +195,43 @@ def read_exclusions(entries: Sequence[str | Path]) -> Exclusions:
         if snp.pos:
             sites[site_chrom(snp.chrom), snp.pos].append(snp.alleles)
     positions = np.unique(np.array([pos for _, pos in sites], np.int64))
-    return Exclusions(dict(ids), dict(sites), positions, _by_chromosome(regions))
+    return Exclusions(dict(ids), dict(sites), positions, _by_chromosome(regions), tuple(entries))
+
+
+def idle_exclusions(exclusions: Exclusions, files: Sequence[Genotypes]) -> list[Note]:
+    """A warning for the entries that match no variant, and a count for each file of which only a part does."""
+    if not exclusions.entries:
+        return []
+    seen: set[str | tuple[str, int] | Region] = set()
+    empty = {region for entry in exclusions.entries for region in entry.regions}
+    example = ""
+    for chunk in (chunk for file in files for _, chunk in file.iter_variants() if len(chunk)):
+        example = example or f'"{chunk.snp[0][:40]}" at {chunk.chrom[0]}:{chunk.pos[0]}'
+        seen.update(key for _, key in exclusions.named(chunk))
+        for chrom in set(chunk.chrom.tolist()) if empty else ():
+            pos = np.sort(chunk.pos[chunk.chrom == chrom])
+            here = [region for region in empty if site_chrom(region.chrom) == site_chrom(chrom)]
+            after = np.searchsorted(pos, [region.start for region in here])
+            seen.update(one for one, k in zip(here, after, strict=True) if k < len(pos) and pos[k] <= one.end)
+        empty = {region for region in empty if region not in seen}
+
+    notes, idle = [], []
+    for entry in exclusions.entries:
+        lost = [snp.name for snp in entry.snps if seen.isdisjoint((*snp.ids, (site_chrom(snp.chrom), snp.pos)))]
+        lost += [f"{region.chrom}:{region.start}-{region.end}" for region in entry.regions if region in empty]
+        if len(lost) == (total := len(entry.snps) + len(entry.regions)):
+            idle.append(entry.name)
+        elif lost:
+            message = f"{len(lost):,} of the {total:,} entries of {entry.name} (qc.exclude) match no variant: "
+            notes.append(Note("info", "exclusions_partly_idle", f"{message}{first_few(lost)}."))
+    if idle:
+        message = f"No genotyped variant matches {first_few(idle)} in qc.exclude. The first variant is {example}."
+        advice = (
+            "Use the genotypes' IDs, or positions in their genome build. Meanwhile a SNP is excluded only from the "
+            "lists and GWAS files that give it this rsID."
+        )
+        notes.insert(0, Note("warning", "idle_exclusions", message, advice))
+    return notes
 
 
 def _read_file(path: Path, regions: list[Region]) -> tuple[Listed, ...]:

@@ -49,6 +49,7 @@ class Listed:
     alleles: tuple[str, ...] = ()  # none, one or two
     sign: int = 0  # of the first allele's effect
     ref: str = ""  # of an indel, where the list says which allele that is
+    places: tuple[tuple[str, int], ...] = ()  # by each of the list's columns of positions, if it has several
 
 
 def tidy(cell: str) -> str:

@@ -42,7 +42,7 @@ class Lookup:
 
 def look_up(snps: Sequence[Listed], files: Sequence[Genotypes]) -> Lookup:
     ids = {key for snp in snps for key in snp.ids}
-    sites = {(site_chrom(snp.chrom), snp.pos) for snp in snps if snp.pos}
+    sites = {(site_chrom(chrom), pos) for snp in snps for chrom, pos in ((snp.chrom, snp.pos), *snp.places) if pos}
     positions = np.unique(np.array([pos for _, pos in sites], np.int64))
     lookup = Lookup()
     with progress("Finding the listed SNPs", sum(file.n_variants for file in files)) as advance:

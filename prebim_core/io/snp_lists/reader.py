@@ -21,6 +21,7 @@ from prebim_core.io.snp_lists.fields import (
     tidy,
     tidy_row,
 )
+from prebim_core.io.snp_lists.headers import is_vcf_header, unpacked_vcf
 from prebim_core.io.tables.reader import read_rows
 from prebim_core.records.alleles import allele
 from prebim_core.records.instruments import MAX_CANDIDATES
@@ -39,6 +40,8 @@ class SnpList:
     snps: tuple[Listed, ...]  # each once
     gwas_rows: int = 0  # how many rows there were, if it was cut
     blank_rows: int = 0  # distinct rows with neither an ID nor a position
+    has_p: bool = False
+    unknown_p: str = ""  # a column of another name that looks like p-values
 
 
 def read_list(path: Path, p: float | None = None, limit: int = MAX_CANDIDATES) -> SnpList:
@@ -49,12 +52,14 @@ def read_list(path: Path, p: float | None = None, limit: int = MAX_CANDIDATES) -
 def parse_list(source: Iterable[Row], name: str, p: float | None = None, limit: int = MAX_CANDIDATES) -> SnpList:
     rows = iter(source)
     head = [tidy_row(row) for row in islice(rows, _HEAD)]
+    if any(map(is_vcf_header, head)):
+        head, rows = list(map(unpacked_vcf, head)), map(unpacked_vcf, rows)
     layout = find_layout(head, name)
     rows = chain(head[layout.start :], rows)
     if "test" in layout.columns:
         rows = _additive(rows, head[layout.start :], layout.columns["test"])
     cut = None
-    if p is not None and not layout.columns.keys().isdisjoint(("p", "log_p")):
+    if p is not None and layout.p:
         cut = _Cut(layout, name, p)
         rows = cut.apply(rows)
     distinct: dict[str, None] = {}  # counted before they are parsed, so that the limit is met quickly
@@ -71,43 +76,48 @@ def parse_list(source: Iterable[Row], name: str, p: float | None = None, limit: 
         found = _snps_in(row, layout, name)
         blank += not found
         snps.update(dict.fromkeys(found))
-    return SnpList(name, tuple(snps), cut.rows if cut else 0, blank)
+    return SnpList(name, tuple(snps), cut.rows if cut else 0, blank, bool(layout.p), layout.unknown_p)
 
 
 class _Cut:
     """Passes a curated list whole, and of a GWAS only the hits."""
 
     def __init__(self, layout: Layout, source: str, threshold: float) -> None:
-        self.is_log = "p" not in layout.columns
-        self.column = layout.columns["log_p" if self.is_log else "p"]
-        self.source, self.threshold, self.rows = source, threshold, 0
+        self.layout, self.source, self.threshold, self.rows = layout, source, threshold, 0
 
     def apply(self, rows: Iterator[Row]) -> Iterator[Row]:
         first = list(islice(rows, LONGEST_CURATED + 1))
         if len(first) <= LONGEST_CURATED:
-            values = [value for row in first if (value := self._p(row)) is not None]
-            if len(values) < SHORTEST_GWAS or 2 * sum(0.05 < value <= 1 for value in values) <= len(values):
+            values = [min(found) for row in first if (found := self._p(row))]
+            mostly_null = 2 * sum(0.05 < value <= 1 for value in values) > len(values)
+            if len(values) < SHORTEST_GWAS or not mostly_null or self.layout.p_of_outcome:
                 yield from first
                 return
         heading = None
         for row in chain(first, rows):
             self.rows += 1
-            value = self._p(row)
-            if value is not None and 0 <= value <= 1:
-                if value < self.threshold:
+            found = self._p(row)
+            if found and (least := min(found)) >= 0 and max(found) <= 1:
+                if least < self.threshold:
                     yield row
-            elif self.column < len(row) and (cell := tidy(row[self.column])).lower() not in EMPTY:
-                if value is None and not any(map(is_snp_name, row)) and heading in (None, row):
+            elif cells := [
+                cell for k, _ in self.layout.p if k < len(row) and (cell := tidy(row[k])).lower() not in EMPTY
+            ]:
+                if not found and not any(map(is_snp_name, row)) and heading in (None, row):
                     heading, self.rows = row, self.rows - 1
                     continue
+                cell = next((cell for cell in cells if not 0 <= (number(cell) or 0) <= 1), cells[0])
                 raise InputError(
                     f'{self.source} has "{cell[:40]}" as the p-value in row {self.rows:,} of its data. '
                     'A p-value lies between 0 and 1; head a column of logarithms "LOG10P".'
                 )
 
-    def _p(self, row: Row) -> float | None:
-        value = number(row[self.column]) if self.column < len(row) else None
-        return 10 ** -abs(value) if self.is_log and value is not None else value
+    def _p(self, row: Row) -> list[float]:
+        return [
+            10 ** -abs(value) if is_log else value
+            for k, is_log in self.layout.p
+            if k < len(row) and (value := number(row[k])) is not None
+        ]
 
 
 def _additive(rows: Iterator[Row], head: list[Row], column: int) -> Iterator[Row]:
@@ -137,7 +147,13 @@ def _snps_in(row: Row, layout: Layout, source: str) -> list[Listed]:
         return []
     name = named.name or ":".join([chrom, str(pos), *reversed(alleles)])
     ref = (allele(cells.get("ref", "")) or named.ref) if len(set(map(len, alleles))) > 1 else ""
-    return [Listed(name, named.ids, chrom, pos, alleles, sign, ref)]
+    places = tuple(_other_place(row[k] if k < len(row) else "", chrom) for k in layout.places)
+    return [Listed(name, named.ids, chrom, pos, alleles, sign, ref, places)]
+
+
+def _other_place(cell: str, chrom: str) -> tuple[str, int]:
+    said = spelled(cell)
+    return (said.chrom, said.pos) if said.pos else (chrom, position(cell) or 0)
 
 
 def _each_name(cell: str) -> list[str]:
@@ -172,8 +188,10 @@ def _alleles(cells: dict[str, str]) -> tuple[tuple[str, ...], bool]:
 
 def _sign(cells: dict[str, str]) -> int:
     value = number(cells.get("beta", ""))
-    if value is None and (ratio := number(cells.get("ratio", ""))):
+    if value is None and (ratio := number(cells.get("ratio", cells.get("hazard", "")))):
         value = ratio - 1
+    if value is None:
+        value = number(cells.get("z", ""))
     if value is None and (size := number(cells.get("size", ""))):
         words = cells.get("interval", "")  # "[0.03-0.05] unit decrease"; an odds ratio has no such word
         value = 1 if "increase" in words else -1 if "decrease" in words else size - 1

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from prebim_core.errors import InputError
-from prebim_core.io.snp_lists.exclusions import read_exclusions
+from prebim_core.io.snp_lists.exclusions import idle_exclusions, read_exclusions
 from tests.io.snp_lists.lists import Described
 
 VARIANTS = Described(
@@ -95,3 +95,15 @@ def test_overlapping_regions(regions):
     variants = Described(*(f". {chrom} {pos} A G" for chrom, pos in places)).all
     found = read_exclusions([f"{chrom}:{start}-{start + size}" for chrom, start, size in regions]).covers(variants)
     assert found.tolist() == [any(c == chrom and s <= pos <= s + n for c, s, n in regions) for chrom, pos in places]
+
+
+def test_entries_that_match_nothing_are_named(tmp_path):
+    files = [Described("rs1 6 100 A G", "rs2 6 200 A G", ". 7 300 A G", "rs4 7 900 A G")]
+    (tmp_path / "some.txt").write_text("rs1\nrs99\n7:301-899\n")
+    (tmp_path / "none.txt").write_text("rs98\n")
+    working = ["RS2", "7:300", "6:150-200", "chr7"]
+    assert idle_exclusions(read_exclusions(working), files) == []
+    idle = ["rs3", "6:100:A:C", "6:101-199", tmp_path / "none.txt"]
+    warning, count = idle_exclusions(read_exclusions([*working, *idle, tmp_path / "some.txt"]), files)
+    assert warning.level == "warning" and "rs3, 6:100:A:C, 6:101-199, none.txt in qc.exclude" in warning.message
+    assert "2 of the 3 entries of some.txt" in count.message and "rs99, 7:301-899" in count.message

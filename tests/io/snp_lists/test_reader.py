@@ -244,3 +244,41 @@ def test_a_random_table_is_read_back(tmp_path_factory, rows, order, headers, sep
     path = tmp_path_factory.mktemp("list") / "hits.txt"
     path.write_bytes(gzip.compress(content) if compress else content)
     assert list(read_list(path, 5e-8).snps) == snps
+
+
+@pytest.mark.parametrize(
+    ("header", "hit", "null"),
+    [
+        ("neglog10_pval_AFR neglog10_pval_EUR neglog10_pval_heterogeneity", "0.2 20 0.1", "30 0.3 40"),
+        ("P_HWE p_dgc", "0.5 1e-9", "1e-20 0.5"),
+        ("het_pvalue BMI_pval", "0.5 1e-9", "1e-20 0.5"),
+        ("P_discovery P_replication", "1e-9 0.2", "0.3 0.4"),
+        ("pval.outcome pval.exposure", "0.3 1e-9", "0.3 0.4"),
+        ("p_x p_y", "0.3 1e-9", "0.3 0.4"),
+        ("minus_log10_p_value info", "12 1", "0.3 1"),
+    ],
+)
+def test_p_values_with_something_added_to_their_name(read, header, hit, null):
+    rows = "".join(f"rs{k} {null if k > 1 else hit}\n" for k in range(60))
+    assert names(read(f"SNP {header}\n{rows}")) == ["rs0", "rs1"]
+
+
+@pytest.mark.parametrize("header", ["pval.outcome pval.exposure", "P_o P_e", "pval.outcome r.exposure"])
+def test_instruments_are_not_cut_on_their_outcome(read, header):
+    listed = read(f"SNP {header}\n" + "".join(f"rs{k} {0.3 if k else 1e-9} 1e-12\n" for k in range(79)))
+    assert (len(listed.snps), listed.gwas_rows) == (79, 0)
+
+
+def test_the_sign_is_the_exposures(read):
+    listed = read("SNP effect_allele.outcome beta.outcome effect_allele.exposure beta.exposure\nrs1 G -1 A 1\n")
+    assert (listed.snps[0].alleles, listed.snps[0].sign) == (("A",), 1)
+
+
+def test_a_gwas_vcf_is_cut(read):
+    fields = ["ES:SE:LP\t-0.1:0.01:20", "LP:ES\t9:0.1", "ES:SE\t0.1:0.01", *["ES:SE:LP\t0.01:0.01:0.3"] * 50]
+    rows = "".join(f"1\t{k + 1}\trs{k}\tG\tA\t.\tPASS\t.\t{cells}\n" for k, cells in enumerate(fields))
+    listed = read("##fileformat=VCFv4.2\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\tstudy\n" + rows)
+    assert [(snp.name, snp.alleles, snp.sign) for snp in listed.snps] == [
+        ("rs0", ("A", "G"), -1),
+        ("rs1", ("A", "G"), 1),
+    ]
