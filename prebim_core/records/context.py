@@ -3,9 +3,11 @@
 from dataclasses import dataclass, field
 
 from prebim_core.notes import Step
+from prebim_core.records.gwas import Harmonising, Study
 from prebim_core.records.instruments import Pruning, ScanSummary
+from prebim_core.records.models import ModelSummary
 from prebim_core.records.phenotypes import Description
-from prebim_core.records.qc import QcSummary, SampleFilters, VariantFilters
+from prebim_core.records.qc import KinshipSummary, QcSummary, SampleFilters, VariantFilters
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Context:
     computed_pcs: int = 0
     dosages: bool = False
     versions: dict[str, str] = field(default_factory=dict)
+    harmonising: Harmonising | None = None  # where a trait comes from a GWAS
+    model: ModelSummary | None = None
 
     @property
     def whole_sample_flow(self) -> tuple[Step, ...]:
@@ -36,3 +40,11 @@ class Context:
     @property
     def variant_flow(self) -> tuple[Step, ...]:
         return self.variant_qc.flow if self.variant_qc else ()
+
+    @property
+    def kinship(self) -> KinshipSummary | None:
+        return self.sample_qc.kinship if self.sample_qc else None
+
+    @property
+    def studies(self) -> tuple[Study, ...]:
+        return self.harmonising.studies if self.harmonising else ()

@@ -7,6 +7,7 @@ from functools import partial
 
 from prebim_core.diagnostics.assumptions import LARGE_EFFECT, WEAK_F
 from prebim_core.diagnostics.warnings import CLEAR_P
+from prebim_core.report.comparison import conventional_diagnostics
 from prebim_core.report.findings import diagnostics_of
 from prebim_core.report.formats import MISSING, count, in_words, number, p_value, plain, probability, span
 from prebim_core.result import Result
@@ -15,6 +16,7 @@ from prebim_core.result import Result
 IMPLIED = (
     *("sargan", "jackknife_p", "cohort_q", "cohort_df", "sensitivity_low", "sensitivity_high"),
     *("ar_high", "ar_empty", "ar_unbounded", "ar_gap_low", "ar_gap_high"),
+    *("n_confounder_snps", *(f"with_confounder_snps{end}" for end in ("", "_se", "_low", "_high"))),
 )
 
 
@@ -82,8 +84,8 @@ VALIDITY = (
 ASSUMPTIONS = (
     Check(
         "assumption_1_margin",
-        "1. Strong instruments to spare",
-        "A direction needs two valid SNPs. This counts those with F of 10 or more, beyond two.",
+        "1. Strong instruments beyond two",
+        "A direction needs two valid SNPs. Strong means an F of 10 or more.",
         count,
         lambda spare: spare < 1,
     ),
@@ -148,6 +150,35 @@ ROBUSTNESS = (
         lambda share: share < 0.5,
     ),
 )
+# Of the conventional methods, on all the exposure's own SNPs.
+CONVENTIONAL = (
+    Check("f_statistic", "F statistic", f"Under {WEAK_F:g}, the SNPs are weak.", number, lambda f: f < WEAK_F),
+    Check(
+        "score_f_statistic", "F of the allele score", "The same SNPs as one instrument.", number, lambda f: f < WEAK_F
+    ),
+    Check("cochran_q", "Cochran's Q", "Heterogeneity of the Wald ratios about the IVW estimate."),
+    Check("cochran_df", "Its degrees of freedom", "What Q is expected to be if all SNPs are valid.", count),
+    Check("cochran_p", "Cochran's Q, p", "Small: some SNPs are pleiotropic.", p_value, lambda p: p < 0.05),
+    Check("i2", "I²", "The share of the Wald ratios' variance that is beyond chance.", lambda share: f"{share:.0%}"),
+    *(check for check in VALIDITY if check.name.startswith("intercept")),
+    Check(
+        "steiger_ratio",
+        "Steiger: R² ratio",
+        "The variance that the SNPs explain in the exposure over that in the outcome. Under 1, the direction is wrong.",
+        worrying=lambda ratio: ratio < 1,
+    ),
+    Check("steiger_p", "Steiger's test, p", "Small: that ratio differs from 1.", p_value, lambda p: p > 0.05),
+    Check(
+        "ld_inflation", "IVW's SE too small, by LD", "IVW takes the SNPs to be independent.", _factor, lambda f: f > 1.2
+    ),
+    Check(
+        "conditional_f",
+        "Conditional F",
+        f"The exposure's strength in multivariable MR, given the confounders. Under {WEAK_F:g} is weak.",
+        number,
+        lambda f: f < WEAK_F,
+    ),
+)
 GROUPS = {"Strength": STRENGTH, "Validity": VALIDITY, "PReBiM's assumptions": ASSUMPTIONS, "Robustness": ROBUSTNESS}
 
 
@@ -160,19 +191,30 @@ class Row:
 def checks_of(result: Result) -> dict[str, list[Row]]:
     """By group. A diagnostic that the glossary lacks is shown under its own name."""
     values = [diagnostics_of(result, direction) for direction in result.settings.wanted]
-    known = {check.name + suffix for group in GROUPS.values() for check in group for suffix in ("", "_se")}
+    known = {
+        check.name + suffix for group in (*GROUPS.values(), CONVENTIONAL) for check in group for suffix in ("", "_se")
+    }
     others = tuple(
         Check(name, in_words(name), "", p_value if name.endswith("_p") else plain)
         for name in dict.fromkeys(name for found in values for name in found)
         if name not in known and name not in IMPLIED
     )
-    groups: dict[str, list[Row]] = {}
-    for title, group in (GROUPS | {"Other": others}).items():
+    return _filled(GROUPS | {"Other": others}, values)
+
+
+def conventional_checks(result: Result) -> dict[str, list[Row]]:
+    values = [conventional_diagnostics(result, direction) for direction in result.settings.wanted]
+    return _filled({"Conventional diagnostics": CONVENTIONAL}, values)
+
+
+def _filled(groups: dict[str, tuple[Check, ...]], values: list[dict[str, float]]) -> dict[str, list[Row]]:
+    filled: dict[str, list[Row]] = {}
+    for title, group in groups.items():
         for check in group:
             cells = [cell(check, found) for found in values]
             if any(text != MISSING for text, _ in cells):
-                groups.setdefault(title, []).append(Row(check, cells))
-    return groups
+                filled.setdefault(title, []).append(Row(check, cells))
+    return filled
 
 
 def cell(check: Check, found: dict[str, float]) -> tuple[str, bool]:

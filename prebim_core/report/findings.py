@@ -4,68 +4,35 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from prebim_core.estimates import DIRECTIONS, NAN, Direction, Estimate
-from prebim_core.report.formats import MISSING, counted, digits_for, in_words, listing, number, percent, sentence, span
+from prebim_core.estimates import DIRECTIONS, NAN, Direction, Estimate, oriented
+from prebim_core.report.alerts import DOUBTS, doubts_about
+from prebim_core.report.formats import (
+    MISSING,
+    counted,
+    digits_for,
+    listing,
+    number,
+    percent,
+    sentence,
+    span,
+    with_interval,
+)
 from prebim_core.result import Result
 from prebim_core.traits import Trait
-
-# In order of how far each can overturn a result. Others follow, under their codes.
-TITLES = {
-    "genomic_inflation": "High genomic inflation",
-    "shared_factor": "Possible shared heritable factor",
-    "rival_line": "A competing cluster of SNPs",
-    "weak_instruments": "Weak instruments",
-    "heterogeneity": "Heterogeneous instruments",
-    "methods_disagree": "Methods disagree",
-    "cohorts_disagree": "Cohorts disagree",
-    "interval_too_narrow": "Interval too narrow",
-    "interval_ignores_selection": "Intervals ignore the selection",
-    "cohorts_overlap": "Cohorts may overlap",
-    "odds_ratios": "Odds ratios, not their logarithms?",
-    "nothing_discovered": "No SNP was discovered",
-    "filter_removed_many": "A filter removed many",
-    "list_names_nobody": "A sample list names nobody",
-    "no_ancestry_covariates": "No ancestry covariates",
-    "binary_trait": "A binary trait",
-    "selected_in_sample": "SNPs chosen in this sample",
-    "few_variants_for_pcs": "Few variants for the PCs",
-    "snps_in_ld": "SNPs in LD",
-    "snps_not_shared": "SNPs not shared",
-    "summary_rows": "Too few SNPs",
-    "no_folds": "No folds in the moments",
-    "incomplete_samples": "Many incomplete samples",
-    "poorly_called": "Poorly called SNPs",
-}
-# The warnings that can overturn an estimate, as they are named beside it.
-DOUBTS = {
-    "genomic_inflation": "high genomic inflation",
-    "shared_factor": "a possible shared heritable factor",
-    "weak_instruments": "weak instruments",
-    "heterogeneity": "heterogeneous instruments",
-    "methods_disagree": "methods that disagree",
-    "cohorts_disagree": "cohorts that disagree",
-    "interval_too_narrow": "an interval that is too narrow",
-    "cohorts_overlap": "cohorts that may overlap",
-    "odds_ratios": "effects that look like odds ratios",
-    "snps_in_ld": "SNPs that may be in LD",
-}
 
 Kind = Literal["effect", "no_evidence", "tentative", "not_identified", "estimated", "association", "absent"]
 OBSERVATIONAL, BAYESIAN = "naive", "prebim-mix"
 FEW_INSTRUMENTS = 5  # fewer pleiotropic SNPs than this can share a Wald ratio by chance
 NORMALISED = {"standardize": "SD", "inverse_normal": "SD (rank-normalised)"}
+RATIOS = {"log_odds": "odds ratio", "log_hazard": "hazard ratio"}  # by the outcome's scale
 
 # The badge on the page, the status in a line of plain text, and what it means.
 KINDS: dict[Kind, tuple[str, str, str]] = {
-    "effect": (
-        "Effect identified",
-        "identified",
-        "Valid instruments were found, and the interval excludes 0.",
-    ),
+    "effect": ("Effect identified", "identified", ""),
     "no_evidence": (
         "Identified, with no evidence of an effect",
         "identified",
-        "Valid instruments were found. The interval includes 0; its ends are the largest plausible effects.",
+        "The interval's ends are the largest plausible effects.",
     ),
     "tentative": ("Tentative", "tentative", "Do not report this as a finding."),
     "not_identified": ("Not identified", "not identified", "This is not evidence that there is no effect."),
@@ -80,41 +47,6 @@ KINDS: dict[Kind, tuple[str, str, str]] = {
 
 
 @dataclass(frozen=True)
-class Alert:
-    """The warnings of one kind, such as both directions' weak instruments."""
-
-    code: str
-    title: str
-    message: str
-    advice: str
-
-
-def warnings_of(result: Result) -> list[Alert]:
-    warnings = [note for note in result.notes if note.level == "warning"]
-    alerts = []
-    for code in dict.fromkeys([*TITLES, *(note.code for note in warnings)]):
-        if notes := [note for note in warnings if note.code == code]:
-            message, advice = _once_each([n.message for n in notes]), _once_each([n.advice for n in notes])
-            alerts.append(Alert(code, TITLES.get(code) or in_words(code), message, advice))
-    return alerts
-
-
-def doubts_about(result: Result, exposure: str, outcome: str) -> list[str]:
-    """A warning counts against an effect unless it names only the opposite one."""
-    this, opposite = f"effect of {exposure} on {outcome}", f"effect of {outcome} on {exposure}"
-    codes = {
-        note.code
-        for note in result.notes
-        if note.level == "warning" and (this in note.message or opposite not in note.message)
-    }
-    return [words for code, words in DOUBTS.items() if code in codes]
-
-
-def _once_each(texts: list[str]) -> str:
-    return " ".join(dict.fromkeys(filter(None, texts)))
-
-
-@dataclass(frozen=True)
 class Verdict:
     """The primary method's answer for one direction."""
 
@@ -125,9 +57,25 @@ class Verdict:
     estimate: Estimate
     lead: str  # the claim
     detail: str  # its numbers, or the reason that there are none
-    unit: str  # of `estimate.beta`
-    to_sd: float  # turns `estimate.beta` into SD per SD; NaN where that is unknown or has no meaning
+    unit: str  # of `estimate.beta`, or of the ratio
+    to_sd: float  # turns `estimate.beta` into SD per SD (of liability, for a disease); NaN where that is unknown
     doubt: str  # what must be said in the same breath as the estimate
+
+    @property
+    def ratio(self) -> str:
+        """The name of exp(beta), where that is what papers report."""
+        return RATIOS.get(self.outcome.scale, "")
+
+    @property
+    def basis(self) -> str:
+        return _basis(self.estimate, self.exposure, self.outcome)[1] if self.has_estimate else ""
+
+    def value(self, beta: float) -> str:
+        """Any estimate of this effect, as the reader expects it: a log ratio as the ratio."""
+        return number(as_shown(beta, self.ratio))
+
+    def with_interval(self, beta: float, low: float, high: float) -> str:
+        return with_interval(*(as_shown(value, self.ratio) for value in (beta, low, high)))
 
     @property
     def label(self) -> str:
@@ -150,7 +98,8 @@ class Verdict:
 def headline(result: Result, direction: Direction) -> str:
     """One direction's result as a line of plain text."""
     found = verdict(result, direction)
-    return f"{found.lead} ({KINDS[found.kind][1]}). {found.detail} {found.doubt}".rstrip()
+    basis = _basis(found.estimate, found.exposure, found.outcome)[0] if found.estimate.assumes else ""
+    return " ".join(filter(None, [f"{found.lead} ({KINDS[found.kind][1]}).", found.detail, basis, found.doubt]))
 
 
 def verdicts(result: Result) -> list[Verdict]:
@@ -158,13 +107,14 @@ def verdicts(result: Result) -> list[Verdict]:
 
 
 def verdict(result: Result, direction: Direction) -> Verdict:
-    exposure, outcome = (result.x, result.y) if direction == "x_to_y" else (result.y, result.x)
+    exposure, outcome = oriented(direction, result.x, result.y)
     estimate = result.fits[result.primary].estimates.get(direction, Estimate("not_identified"))
     kind = _kind(result, direction, estimate)
     # Summary statistics of a binary trait are on their GWAS's scale, usually log odds, not on that of a risk.
-    risk = outcome.binary and result.n is not None
-    unit = f"{'risk difference' if risk else _unit(outcome, plural=True)} per {_unit(exposure)}"
-    to_sd = NAN if exposure.binary or outcome.binary else _sd_ratio(result, direction, exposure, outcome, estimate)
+    risk = outcome.binary and not is_disease(outcome) and result.n is not None
+    amount = RATIOS.get(outcome.scale) or ("risk difference" if risk else _unit(outcome, plural=True))
+    unit = f"{amount} per {_unit(exposure)}"
+    to_sd = _sd_ratio(result, direction, exposure, outcome, estimate)
     if kind == "absent":
         detail = "The settings declare this effect absent, so it was not tested."
     elif kind == "not_identified":
@@ -172,8 +122,8 @@ def verdict(result: Result, direction: Direction) -> Verdict:
     else:
         interval = f"{percent(result.settings.level)} {'CrI' if result.primary == BAYESIAN else 'CI'} "
         detail = _size(estimate, exposure, outcome, risk, to_sd, interval)
-        if result.n is None and not (exposure.unit and outcome.unit):
-            detail += " The units are those of each GWAS, such as log odds for a disease."
+        if result.n is None and not all(trait.unit or is_disease(trait) for trait in (exposure, outcome)):
+            detail += " The units are those of each GWAS."
     doubt = ""
     if kind == "tentative":
         doubt = sentence(estimate.reason)
@@ -183,11 +133,21 @@ def verdict(result: Result, direction: Direction) -> Verdict:
     return Verdict(direction, kind, exposure, outcome, estimate, lead, detail, unit, to_sd, doubt)
 
 
+def design(result: Result) -> list[str]:
+    """The data in a few words each, for a heading."""
+    parts = ["summary statistics" if result.n is None else counted(result.n, "sample")]
+    for trait in (result.x, result.y):
+        if trait.cases is not None and is_disease(trait):
+            parts.append(f"{counted(trait.cases, 'case' if trait.scale == 'log_odds' else 'event')} of {trait.name}")
+    relatives = {"mixed_model": ["mixed model"], "within_family": ["within families"]}.get(result.relatives, [])
+    return [*parts, *relatives, counted(len(result.snps), "SNP")]
+
+
 def diagnostics_of(result: Result, direction: str, method: str | None = None) -> dict[str, float]:
     """One direction's diagnostics by name; by default the primary method's."""
     table = result.diagnostics
-    rows = table[(table["method"] == (method or result.primary)) & (table["direction"] == direction)]
-    return {name: float(value) for name, value in zip(rows["name"], rows["value"], strict=True)}
+    rows = (table["method"].to_numpy() == (method or result.primary)) & (table["direction"].to_numpy() == direction)
+    return dict(zip(table["name"].to_numpy()[rows], table["value"].to_numpy(float)[rows].tolist(), strict=True))
 
 
 def excludes_zero(estimate: Estimate) -> bool:
@@ -215,8 +175,8 @@ def _caution(result: Result, direction: Direction, estimate: Estimate, exposure:
 
 
 def _lead(kind: Kind, estimate: Estimate, exposure: Trait, outcome: Trait, hedged: bool) -> str:
-    cause = f"liability to {exposure.name}" if exposure.binary else exposure.name
-    effect = f"the risk of {outcome.name}" if outcome.binary else outcome.name
+    cause = f"liability to {exposure.name}" if exposure.binary or is_disease(exposure) else exposure.name
+    effect = f"the risk of {outcome.name}" if outcome.binary or is_disease(outcome) else outcome.name
     verb = "raise" if estimate.beta > 0 else "lower"
     clear = excludes_zero(estimate)
     if kind == "effect":
@@ -239,28 +199,63 @@ def _lead(kind: Kind, estimate: Estimate, exposure: Trait, outcome: Trait, hedge
 
 
 def _size(estimate: Estimate, exposure: Trait, outcome: Trait, risk: bool, to_sd: float, interval: str) -> str:
+    """The estimate as estimates.tsv has it, then on the scale that papers use."""
+    ratio = RATIOS.get(outcome.scale, "")
+
     def scaled(factor: float, unit: str, prefix: str = "") -> str:
-        low, high = estimate.ci_low * factor, estimate.ci_high * factor
-        text, ends = f"{number(estimate.beta * factor, digits_for(low, high))} {unit}".strip(), span(low, high)
+        beta, low, high = (as_shown(factor * v, ratio) for v in (estimate.beta, estimate.ci_low, estimate.ci_high))
+        text, ends = f"{number(beta, digits_for(low, high))} {unit}".strip(), span(low, high)
         return text if ends == MISSING else f"{text} ({prefix}{ends})"
 
-    if exposure.binary:
+    if exposure.binary and not is_disease(exposure):
         return (
-            f"The estimate is {scaled(1, '', interval)}. This is a test of liability: "
+            f"The {ratio or 'estimate'} is {scaled(1, '', interval)}. This is a test of liability: "
             f"its size is not the effect of having {exposure.name}."
         )
-    if risk:
-        text = f"The risk difference is {scaled(1, f'per {_unit_of(exposure)}', interval)}"
-        if exposure.sd:
-            text += f", or {scaled(100 * exposure.sd, 'percentage points per SD')}"
-        return text + "."
-    text = f"The estimate is {scaled(1, f'{_unit_of(outcome, plural=True)} per {_unit_of(exposure)}', interval)}"
-    if math.isfinite(to_sd) and not (exposure.transform in NORMALISED and outcome.transform in NORMALISED):
+    amount = "" if ratio or risk else f"{_unit_of(outcome, plural=True)} "
+    name = ratio or ("risk difference" if risk else "estimate")
+    text = f"The {name} is {scaled(1, f'{amount}per {_unit_of(exposure)}', interval)}"
+    if is_disease(exposure):
+        doubled = exposure.scale.removeprefix("log_")
+        text += f", or {scaled(math.log(2), f'per doubling of the {doubled}')}"
+        return f"{text}. This is not the effect of having {exposure.name}."
+    if risk and exposure.sd:
+        text += f", or {scaled(100 * exposure.sd, 'percentage points per SD')}"
+    elif ratio and exposure.sd and exposure.transform not in NORMALISED and exposure.sd != 1:
+        text += f", or {scaled(exposure.sd, 'per SD')}"
+    elif not ratio and math.isfinite(to_sd) and not {exposure.transform, outcome.transform} <= set(NORMALISED):
         text += f", or {scaled(to_sd, 'SD per SD')}"
     return text + "."
 
 
+def _basis(estimate: Estimate, exposure: Trait, outcome: Trait) -> tuple[str, str]:
+    """What an estimate rests on, in brief and in full."""
+    size = len(estimate.snps)
+    if estimate.assumes == "balanced_pleiotropy":
+        return (
+            "It assumes balanced pleiotropy.",
+            f"Assumes balanced pleiotropy: its {counted(size, 'SNP')} may affect {outcome.name} by other paths, if "
+            "those effects average zero and are unrelated to the SNPs' strength (InSIDE).",
+        )
+    if estimate.status == "estimated":
+        return "", ""
+    taken = f"{counted(size, 'SNP')} taken to affect {outcome.name} only through {exposure.name}"
+    return "It rests on valid instruments.", f"Rests on valid instruments: {taken}."
+
+
+def is_disease(trait: Trait) -> bool:
+    """Declared binary or survival: its effects are log odds ratios or log hazard ratios."""
+    return trait.scale in RATIOS
+
+
+def as_shown(beta: float, ratio: str) -> float:
+    """The odds or hazard ratio, where there is one."""
+    return beta if not ratio else math.inf if beta > 700 else math.exp(beta)
+
+
 def _unit(trait: Trait, plural: bool = False) -> str:
+    if is_disease(trait):
+        return f"unit of {trait.scale.replace('_', ' ')}"
     if trait.transform in NORMALISED:
         return NORMALISED[trait.transform]
     unit = trait.unit or ("units" if plural else "unit")
@@ -270,12 +265,16 @@ def _unit(trait: Trait, plural: bool = False) -> str:
 def _unit_of(trait: Trait, plural: bool = False) -> str:
     """A bare "unit" says nothing without the trait's name."""
     unit = _unit(trait, plural)
-    return unit if trait.unit or trait.transform in NORMALISED else f"{unit} of {trait.name}"
+    named = trait.unit or trait.transform in NORMALISED or is_disease(trait)
+    return unit if named else f"{unit} of {trait.name}"
 
 
 def _sd_ratio(result: Result, direction: Direction, exposure: Trait, outcome: Trait, estimate: Estimate) -> float:
-    if exposure.sd and outcome.sd:
+    traits = (exposure, outcome)
+    if any(trait.binary and not is_disease(trait) for trait in traits):
+        return NAN
+    if exposure.sd and outcome.sd and not any(map(is_disease, traits)):
         return exposure.sd / outcome.sd
-    if result.n is None or not estimate.beta:
+    if not estimate.beta or (result.n is None and not all(trait.sd or is_disease(trait) for trait in traits)):
         return NAN
     return diagnostics_of(result, direction).get("standardized_effect", NAN) / estimate.beta

@@ -56,6 +56,11 @@ def p_value(value: float) -> str:
     return number(value, 2) if value >= 1e-3 else threshold(float(f"{value:.1e}"))
 
 
+def stated(name: str, value: str) -> str:
+    """Such as "p = 0.03" or "p < 1e-200"."""
+    return f"{name} {value[0]} {value[1:]}" if value[0] in "<>" else f"{name} = {value}"
+
+
 def probability(value: float) -> str:
     """Never rounded to certainty."""
     if math.isnan(value):
@@ -85,6 +90,10 @@ def counted(n: int, noun: str) -> str:
 
 def listing(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def joined(*sentences: str) -> str:
+    return " ".join(filter(None, sentences))
 
 
 def sentence(text: str) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from prebim_core.report import formats
+from prebim_core.report.findings import design
 from prebim_core.report.palette import COLOURS
 from prebim_core.version import __version__
 
@@ -32,7 +33,7 @@ def _environment() -> Environment:
         undefined=StrictUndefined,
         keep_trailing_newline=True,
     )
-    environment.globals.update(fmt=formats, colours=COLOURS, version=__version__, asset=_asset)
+    environment.globals.update(fmt=formats, design=design, colours=COLOURS, version=__version__, asset=_asset)
     # The pages' content security policy lets this one script run, and nothing load.
     digest = hashlib.sha256(_asset("page.js").encode()).digest()
     environment.globals["script_hash"] = f"sha256-{base64.b64encode(digest).decode()}"

@@ -9,18 +9,25 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from prebim_core.estimates import Direction
 from prebim_core.methods.registry import METHODS
 from prebim_core.records.context import Context
+from prebim_core.records.gwas import Study
 from prebim_core.records.phenotypes import Description
+from prebim_core.records.qc import DEGREES
 from prebim_core.report import formats
 from prebim_core.report.diagnostics import GROUPS, cell
-from prebim_core.report.findings import OBSERVATIONAL, diagnostics_of
+from prebim_core.report.findings import OBSERVATIONAL, Verdict, as_shown, diagnostics_of, is_disease, verdict
 from prebim_core.report.formats import ARROWS, MISSING, count, number, p_value, percent, probability, shorten, span
 from prebim_core.result import Result
 
 OF_OTHER_METHODS = ("f_statistic", "heterogeneity_p", "pct_p", "intercept", "intercept_p", "hausman_p", "ar_low")
 _COMPONENT = re.compile(r"PC\d+")  # whose mean and SD describe no one
+ORIENTED = {
+    "swapped": "Alleles swapped",
+    "other_strand": "Other strand",
+    "palindromic": "A/T or C/G",
+    "proxies": "LD proxies",
+}
 MOST_DROPPED = 500
 MOST_LEVELS = 30  # of one covariate
 LONGEST_NAME, LONGEST_ALLELE = 80, 12  # an indel's allele, and an ID made of it, may run to thousands of letters
@@ -45,28 +52,32 @@ class Table:
 
 
 def all_tables(result: Result, context: Context) -> dict[str, Table]:
-    makers = (snps, instruments, dropped, drop_reasons, clusters, cohorts, sensitivity, other_diagnostics)
-    return {make.__name__: make(result) for make in makers} | {"sample": sample(result, context)}
+    makers = (snps, instruments, dropped, drop_reasons, clusters, cohorts, sensitivity, other_diagnostics, other_traits)
+    of_data = (sample, diseases, kinship, studies)
+    return {make.__name__: make(result) for make in makers} | {make.__name__: make(result, context) for make in of_data}
 
 
-def estimates(result: Result, direction: Direction) -> Table:
-    table = result.estimates[result.estimates["direction"] == direction]
-    names = table["method"].tolist()
-    ends = list(zip(table["ci_low"], table["ci_high"], strict=True))
-    columns = {
-        Column("Method", "t"): names,
-        Column("Status", "t"): map(_status, table["status"]),
-        Column("Estimate"): [number(b, formats.digits_for(*end)) for b, end in zip(table["beta"], ends, strict=True)],
-        Column(f"{percent(result.settings.level)} interval"): [span(*end) for end in ends],
-        Column("SE"): map(number, table["se"]),
-        Column("p"): map(p_value, table["p"]),
-        Column("Support"): map(probability, table["support"]),
-        Column("SNPs"): [
-            MISSING if n == OBSERVATIONAL else count(k) for n, k in zip(names, table["n_snps"], strict=True)
+def estimates(result: Result, effect: Verdict, methods: Sequence[str]) -> Table:
+    """For a disease as outcome the estimate is the ratio, and its logarithm has a column beside the SE."""
+    found = [result.fits[name].estimates[effect.direction] for name in methods]
+    shown = [[as_shown(value, effect.ratio) for value in (e.beta, e.ci_low, e.ci_high)] for e in found]
+    columns: dict[Column, Iterable[str]] = {
+        Column("Method", "t"): methods,
+        Column("Status", "t"): [_status(e.status) for e in found],
+        Column(formats.in_words(effect.ratio) or "Estimate"): [
+            number(b, formats.digits_for(*ends)) for b, *ends in shown
         ],
-        Column("", "prose"): [_remark(result, name, direction) for name in names],
+        Column(f"{percent(result.settings.level)} interval"): [span(*ends) for _, *ends in shown],
     }
-    return _table(columns, ["primary" if name == result.primary else "" for name in names], keep_empty=True)
+    if effect.ratio:
+        columns[Column("Log ratio")] = [number(e.beta) for e in found]
+    columns |= {Column("SE"): [number(e.se) for e in found], Column("p"): [p_value(e.p) for e in found]}
+    if any(not math.isnan(e.support) for e in found):
+        columns[Column("Support")] = [probability(e.support) for e in found]
+    pairs = list(zip(methods, found, strict=True))
+    columns[Column("SNPs")] = [MISSING if name == OBSERVATIONAL else count(len(e.snps)) for name, e in pairs]
+    columns[Column("", "prose")] = [formats.sentence(e.reason) or METHODS[name].description for name, e in pairs]
+    return _table(columns, ["primary" if name == result.primary else "" for name in methods], keep_empty=True)
 
 
 def snps(result: Result) -> Table:
@@ -86,6 +97,8 @@ def snps(result: Result) -> Table:
     for trait in "xy":
         add(f"beta_{trait}", Column(f"Effect on {trait.upper()}"), number)
         add(f"se_{trait}", Column(f"SE ({trait.upper()})"), number)
+        add(f"f_{trait}", Column(f"F ({trait.upper()})"), number)
+    add("selected_by", Column("Selected for", "t"), lambda by: by.upper() if len(by) == 1 else by)
     add("role", Column("Role", "t"), lambda role: ARROWS.get(role, role))
     for direction, arrow in ARROWS.items():
         add(f"p_{direction}", Column(f"Pr({arrow})"), probability)
@@ -142,7 +155,10 @@ def cohorts(result: Result) -> Table:
             Column("Samples"): map(count, table["n"]),
             Column("Effect", "t"): [ARROWS[direction] for direction in table["direction"]],
             Column("Status", "t"): map(_status, table["status"]),
-            Column("Estimate (interval)"): map(formats.with_interval, table["beta"], table["ci_low"], table["ci_high"]),
+            Column("Estimate (interval)"): [
+                verdict(result, row.direction).with_interval(row.beta, row.ci_low, row.ci_high)
+                for row in table.itertuples()
+            ],
         }
     )
 
@@ -163,7 +179,7 @@ def other_diagnostics(result: Result) -> Table:
         (method, direction): values
         for direction in result.settings.wanted
         for method in list(result.fits)[1:]
-        if "f_statistic" in (values := diagnostics_of(result, direction, method))
+        if not METHODS[method].own and "f_statistic" in (values := diagnostics_of(result, direction, method))
     }
     columns: dict[Column, Iterable[str]] = {
         Column("Effect", "t"): [ARROWS[direction] for _, direction in found],
@@ -174,9 +190,41 @@ def other_diagnostics(result: Result) -> Table:
     return _table(columns)
 
 
+def other_traits(result: Result) -> Table:
+    table = result.other_traits
+    if not len(table):
+        return Table([], [])
+    sources = {
+        "primary": "instruments",
+        "with_confounder_snps": "with those set aside",
+        "own": "of the exposure",
+        "none": "",
+    }
+
+    def with_se(beta: float, se: float) -> str:
+        return MISSING if math.isnan(beta) else f"{number(beta)} ({number(se, 2)})"
+
+    return _table(
+        {
+            Column("Effect", "t"): [ARROWS[direction] for direction in table["direction"]],
+            Column("Trait", "label"): table["trait"],
+            Column("Role", "t"): map(_status, table["role"]),
+            Column("SNPs tested"): [
+                f"{n:,} {sources[k]}" for n, k in zip(table["n_snps"], table["instruments"], strict=True)
+            ],
+            Column("IVW slope (SE)"): map(with_se, table["beta"], table["se"]),
+            Column("p"): map(p_value, table["p"]),
+            Column("Joint p"): map(p_value, table["joint_p"]),
+            Column("SNPs set aside"): [count(n or None) for n in table["n_set_aside"]],
+            Column("Direct effect (SE)"): map(with_se, table["direct_beta"], table["direct_se"]),
+            Column("Conditional F"): map(number, table["conditional_f"]),
+        }
+    )
+
+
 def sample(result: Result, context: Context) -> Table:
     """Without the run's own descriptions, what the result knows of the two traits."""
-    traits = [trait for trait in (result.x, result.y) if trait.mean is not None]
+    traits = [trait for trait in (result.x, result.y) if trait.mean is not None and not is_disease(trait)]
     described = context.descriptions or [Description(trait.name, mean=trait.mean, sd=trait.sd) for trait in traits]
     names = (result.x.name, result.y.name)
     described = [line for line in described if line.name in names or not _COMPONENT.fullmatch(line.name)]
@@ -191,6 +239,59 @@ def sample(result: Result, context: Context) -> Table:
     return _table({heading: [row.cells[k] for row in rows] for k, heading in enumerate(headings)})
 
 
+def diseases(result: Result, context: Context) -> Table:
+    """Of the cohort; a GWAS's counts are with its study."""
+    published = {study.trait.name for study in context.studies if study.file}
+    traits = [t for t in (result.x, result.y, *(trait for trait, _ in result.others)) if t.name not in published]
+    traits = [trait for trait in traits if is_disease(trait) and trait.cases is not None]
+    rest = [None if (n := trait.n or result.n) is None else n - (trait.cases or 0) for trait in traits]
+    columns: dict[Column, Iterable[str]] = {Column("Disease", "label"): [trait.name for trait in traits]}
+    columns[Column("Value taken as a case", "t")] = [trait.case for trait in traits]
+    for scale, headings in (("log_odds", ("Cases", "Controls")), ("log_hazard", ("Events", "Censored"))):
+        for heading, values in zip(headings, ([trait.cases for trait in traits], rest), strict=True):
+            columns[Column(heading)] = [
+                count(v if t.scale == scale else None) for t, v in zip(traits, values, strict=True)
+            ]
+    columns[Column("Median follow-up")] = [number(trait.follow_up) for trait in traits]
+    return _table(columns)
+
+
+def kinship(result: Result, context: Context) -> Table:
+    degrees = context.kinship.degrees if context.kinship else {}
+    names = ["duplicates or identical twins" if name == "duplicate" else f"{name} degree" for name in degrees]
+    return _table(
+        {
+            Column("Relationship", "label"): map(formats.in_words, names),
+            Column("Kinship from"): [f"{DEGREES[name]:g}" for name in degrees],
+            Column("Pairs"): map(count, degrees.values()),
+        }
+    )
+
+
+def studies(result: Result, context: Context) -> Table:
+    found = context.studies
+    return _table(
+        {
+            Column("Trait", "label"): [study.trait.name for study in found],
+            Column("Role", "t"): [s.role.upper() if len(s.role) == 1 else _status(s.role) for s in found],
+            Column("Source", "label"): [study.file or "this cohort" for study in found],
+            Column("Samples"): [count(study.trait.n) for study in found],
+            Column("Cases"): [count(study.trait.cases) for study in found],
+            Column("Scale", "t"): [_scale(study) for study in found],
+        }
+        | {
+            Column(heading): [count(getattr(study, field) if study.file else None) for study in found]
+            for field, heading in ORIENTED.items()
+        }
+    )
+
+
+def _scale(study: Study) -> str:
+    if is_disease(study.trait):
+        return _status(study.trait.scale)
+    return f"SD {number(study.trait.sd or 1)}" + (f" ({study.sd_source})" if study.sd_source else "")
+
+
 def _described(line: Description, n: int | None) -> tuple[str, ...]:
     if not line.level:
         return line.name, formats.mean_of(line.mean, line.sd), number(line.sd), "", ""
@@ -203,11 +304,6 @@ def _at_setting(row: Any) -> str:
         return "not identified"
     doubt = "tentative: " if row.status == "tentative" else ""
     return f"{doubt}{number(row.beta)} ({number(row.se, 2)}; {count(row.n_snps)})"
-
-
-def _remark(result: Result, method: str, direction: Direction) -> str:
-    reason = result.fits[method].estimates[direction].reason
-    return formats.sentence(reason) if reason else METHODS[method].description
 
 
 def _status(status: str) -> str:

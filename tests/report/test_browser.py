@@ -64,7 +64,12 @@ def test_the_first_screen_has_both_findings_and_the_warnings(visit):
 def test_the_estimates_are_those_of_the_table(visit, written, name):
     page, estimates = visit(name), tsv(written(name), "estimates.tsv")
     for direction, expected in estimates.groupby("direction"):
-        shown = table_on(page, f"estimates_{direction}")
+        parts = [
+            part for part in (f"estimates_{direction}", f"baselines_{direction}") if page.locator(f"#{part}").count()
+        ]
+        shown = pd.concat([table_on(page, part) for part in parts]).fillna("–")
+        shown = shown.set_index("Method", drop=False).loc[expected["method"]]
+        shown["Support"] = shown.get("Support", "–")
         assert shown["Method"].tolist() == expected["method"].tolist()
         assert shown["Status"].str.replace(" ", "_").tolist() == expected["status"].tolist()
         shown[["low", "high"]] = [(text.split(" to ") * 2)[:2] for text in shown["95% interval"]]

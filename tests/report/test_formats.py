@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from statsmodels.stats.multitest import multipletests
 
 from prebim_core.report import formats
-from prebim_core.report.index import corrections
+from prebim_core.report.screen import corrections
 
 sizes = st.floats(1e-30, 1e30) | st.floats(-1e30, -1e-30)
 

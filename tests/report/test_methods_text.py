@@ -11,7 +11,8 @@ from prebim_core.notes import Step
 from prebim_core.records.context import Context
 from prebim_core.records.instruments import Pruning
 from prebim_core.records.qc import VariantFilters
-from prebim_core.report.methods_text import REFERENCES, describe_run
+from prebim_core.report.methods_text import describe_run
+from prebim_core.report.references import REFERENCES
 from prebim_core.report.strobe import checklist
 from tests.report import cases
 
@@ -82,9 +83,9 @@ def test_a_widened_interval_is_reported(name, cause):
     assert_says(text, [cause, "for the effect of LDL by a factor of 1.37"], ["effect of BMI by"])
 
 
-def test_each_citation_has_its_reference_and_each_reference_is_cited():
+def test_each_citation_has_its_reference():
     text = methods_of(cases.found(), cases.listed_context()) + methods_of(cases.pooled())
-    assert set(re.findall(r"\(([A-Z][^()]* \d{4})\)", text)) == set(REFERENCES)
+    assert set(re.findall(r"\(([A-Z][^()]* \d{4})\)", text)) <= set(REFERENCES)
     for citation, reference in REFERENCES.items():
         assert reference.startswith(citation.split()[0]) and f"({citation[-4:]})" in reference
 

@@ -42,11 +42,12 @@ def test_every_figure_is_saved(written):
     both = ("methods", "posterior", "snp_forest", "funnel", "leave_one_snp_out", "leave_one_chromosome_out")
     expected = {f"{name}_{direction}" for name in both for direction in ("x_to_y", "y_to_x")}
     expected |= {"effects", "snp_plane", "flow_samples", "flow_snps", "qc_sample_missing_rate"}
-    assert {path.stem for path in written("main").with_name("figures").iterdir()} == expected
+    files = {path.name for path in written("main").with_name("figures").iterdir()}
+    assert files == {f"{name}.{suffix}" for name in expected for suffix in ("svg", "pdf", "png")}
 
 
 def test_saved_figures_are_valid_and_keep_hostile_names_as_text(written):
-    roots = [ElementTree.parse(path).getroot() for path in written("=cmd()").with_name("figures").iterdir()]
+    roots = [ElementTree.parse(path).getroot() for path in written("=cmd()").with_name("figures").glob("*.svg")]
     elements = [element for root in roots for element in root.iter()]
     assert not {"script", "img", "image"} & {element.tag.partition("}")[2] for element in elements}
     assert {"$x^$", "=cmd()", "{{ 7*7 }}", "体重 &amp;"} <= {element.text for element in elements}
@@ -73,7 +74,7 @@ def test_another_process_writes_the_same_bytes_whatever_its_settings(written, tm
 
 def test_an_earlier_runs_figures_go_and_the_users_own_stay(tmp_path):
     (tmp_path / "figures").mkdir()
-    for name in ("manhattan.svg", "funnel_x_to_y.svg", "figure_2_final.svg"):
+    for name in ("manhattan.svg", "funnel_x_to_y.png", "figure_2_final.svg"):
         (tmp_path / "figures" / name).write_text("<svg/>")
     write_report(cases.no_snps(), Context(), tmp_path)
     left = {path.stem for path in (tmp_path / "figures").iterdir()}
@@ -113,7 +114,7 @@ def test_a_competing_cluster_is_drawn_and_read_in_its_own_direction():
     result = replace(result, fits={"prebim-mix": fit})
     with drawing_style():
         svg = scatter_plot(result, verdicts(result)).svg
-    assert "Additional cluster 1, competing for Y→X: -0.250 (2 SNPs)" in svg and "Effect of LDL" not in svg
+    assert "Cluster 1, competing for Y→X: -0.250 (2 SNPs)" in svg and "LDL on BMI" not in svg
 
 
 def test_every_diagnostic_has_an_explanation():

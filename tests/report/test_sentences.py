@@ -4,7 +4,8 @@ import pytest
 
 from prebim_core.association.inflation import confounding_notes
 from prebim_core.notes import Note
-from prebim_core.report.findings import headline, verdict, warnings_of
+from prebim_core.report.alerts import warnings_of
+from prebim_core.report.findings import headline, verdict
 from tests.report import cases
 
 

@@ -11,19 +11,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from prebim_core.report.comparison import label, main_methods
 from prebim_core.report.figures.canvas import (
     CHARACTER,
+    SMALL,
     WIDTH,
     Drawing,
+    Scale,
     direction_title,
-    effect_label,
+    effect_scale,
     finish,
     padded,
     panel,
 )
 from prebim_core.report.findings import OBSERVATIONAL, Verdict, diagnostics_of
-from prebim_core.report.formats import columns, number, shorten
-from prebim_core.report.palette import COLOURS, GREY, INK, MARKERS
+from prebim_core.report.formats import columns, shorten
+from prebim_core.report.palette import COLOURS, GREY, INK, MARKERS, SOFT
 from prebim_core.result import Result
 
 if TYPE_CHECKING:
@@ -49,24 +52,24 @@ def forest(verdict: Verdict, rows: Sequence[Row], limits: tuple[float, float], v
     """Rows over the primary estimate and its band. Too many to name are drawn as a bare ranked column."""
     named = len(rows) <= MOST_NAMED
     labels = [shorten(row.label, 20) for row in rows] if named else []
-    height = 72 + ((19 if len(rows) <= 12 else 12) * len(rows) if named else 260)
+    height = 72 + ((17 if len(rows) <= 12 else 12) * len(rows) if named else 260)
     left = 14 + CHARACTER * max(map(columns, labels), default=2)
     title = direction_title(verdict)
-    axes = panel(title, effect_label(verdict), None, (WIDTH, height), left=left, right=62 if values else 16)
-    axes.set(xlim=limits, ylim=(len(rows) - 0.4, -0.6) if named else padded(len(rows), 0, 0.02))
+    down = Scale("", (len(rows) - 0.4, -0.6) if named else padded(len(rows), 0, 0.02))
+    axes = panel(title, effect_scale(verdict, limits), down, (WIDTH, height), left=left, right=62 if values else 16)
     reference(axes, verdict)
     for observational, hollow in dict.fromkeys((row.observational, row.hollow) for row in rows):
         group = {k: row for k, row in enumerate(rows) if (row.observational, row.hollow) == (observational, hollow)}
         style = (INK, "D") if observational else (COLOURS[verdict.direction], MARKERS[verdict.direction])
         _intervals(axes, group, *style, hollow, size=5.5 if len(rows) <= 12 else 4 if named else 2)
     beside = axes.get_yaxis_transform()
-    for k, (row, label) in enumerate(zip(rows, labels, strict=False)):
-        font = {"size": 10 if len(rows) <= 12 else 8.5, "weight": "bold" if row.bold else "normal", "va": "center"}
-        axes.text(-0.025, k, label, font, transform=beside, ha="right")
+    for k, (row, name) in enumerate(zip(rows, labels, strict=False)):
+        font = {"size": 10 if len(rows) <= 12 else SMALL, "weight": "bold" if row.bold else "normal", "va": "center"}
+        axes.text(-0.025, k, name, font, transform=beside, ha="right")
         if not math.isfinite(row.beta):
-            axes.text(1.03, k, "none", transform=beside, color=GREY, style="italic", va="center")
+            axes.text(1.03, k, "none", transform=beside, color=SOFT, va="center")
         elif values:
-            axes.text(1.03, k, number(row.beta), font, transform=beside)
+            axes.text(1.03, k, verdict.value(row.beta), font, transform=beside)
     if not named:
         axes.text(
             -0.02, 0.5, f"{len(rows):,} SNPs, ranked", transform=axes.transAxes, rotation=90, va="center", ha="right"
@@ -75,7 +78,7 @@ def forest(verdict: Verdict, rows: Sequence[Row], limits: tuple[float, float], v
 
 
 def reference(axes: Axes, verdict: Verdict) -> None:
-    """Mark zero, and the primary estimate with its interval."""
+    """Mark no effect, and the primary estimate with its interval."""
     estimate, colour = verdict.estimate, COLOURS[verdict.direction]
     limits = axes.get_xlim()
     axes.axvline(0, color=INK, linewidth=0.7, zorder=1)
@@ -121,16 +124,15 @@ def _intervals(axes: Axes, rows: dict[int, Row], colour: str, marker: str, hollo
 def methods(result: Result, verdict: Verdict) -> Drawing | None:
     rows = [
         Row(
-            "observational" if name == OBSERVATIONAL else name,
+            label(name),
             *(estimate.beta, estimate.ci_low, estimate.ci_high),
             bold=name == result.primary,
             hollow=estimate.status == "tentative",
             observational=name == OBSERVATIONAL,
         )
-        for name, fit in result.fits.items()
-        if (estimate := fit.estimates.get(verdict.direction))
+        for name in main_methods(result)
+        if (estimate := result.fits[name].estimates.get(verdict.direction))
     ]
-    rows.sort(key=lambda row: row.observational)
     return _compared(verdict, rows, "methods", "The estimate of each method")
 
 
@@ -153,8 +155,8 @@ def posterior(result: Result, verdict: Verdict) -> Drawing | None:
     limits = limits_around([estimate.ci_low, estimate.beta, estimate.ci_high], [0, *visible], reach=3)
     grid = np.union1d(np.linspace(*limits, 240), np.clip([estimate.ci_low, estimate.ci_high], *limits))
     height = np.interp(grid, effect, density, left=0, right=0)
-    axes = panel(direction_title(verdict), effect_label(verdict), None, size=(400, 180), left=16)
-    axes.set(xlim=limits, ylim=(0, 1.05 * height.max() or 1))
+    up = Scale("", (0, 1.05 * height.max() or 1))
+    axes = panel(direction_title(verdict), effect_scale(verdict, limits), up, size=(WIDTH, 150), left=16)
     inside = (grid >= estimate.ci_low) & (grid <= estimate.ci_high)
     axes.fill_between(grid[inside], height[inside], color=colour, alpha=0.2, linewidth=0)
     axes.plot(grid, height, color=colour, linewidth=1.5)
@@ -179,8 +181,8 @@ def funnel(result: Result, verdict: Verdict) -> Drawing | None:
     beta, precision, centre = table["beta"].to_numpy(), 1 / table["se"].to_numpy(), verdict.estimate.beta
     z = _z(result)
     half = max(np.abs(beta - centre).max(), 1.5 * z / np.median(precision))
-    axes = panel(direction_title(verdict), effect_label(verdict), "Precision (1 / SE)")
-    axes.set(xlim=padded(centre - half, centre + half), ylim=(0, 1.1 * precision.max()))
+    up = Scale("Precision (1 / SE)", (0, 1.1 * precision.max()))
+    axes = panel(direction_title(verdict), effect_scale(verdict, padded(centre - half, centre + half)), up)
     reference(axes, verdict)
     heights = np.geomspace(z / half / 1.2, 1.1 * precision.max(), 40)
     for side in (-z, z):
@@ -240,9 +242,9 @@ def _usable(table: pd.DataFrame) -> pd.DataFrame:
     return table[np.isfinite(beta) & np.isfinite(se) & (se > 0)]
 
 
-def _rows(table: pd.DataFrame, label: str, result: Result) -> list[Row]:
+def _rows(table: pd.DataFrame, names: str, result: Result) -> list[Row]:
     z, table = _z(result), _usable(table)
-    cells = zip(table[label], table["beta"], table["se"], strict=True)
+    cells = zip(table[names], table["beta"], table["se"], strict=True)
     return [Row(str(name), b, b - z * se, b + z * se) for name, b, se in cells]
 
 

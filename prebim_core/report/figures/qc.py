@@ -5,16 +5,29 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from prebim_core.notes import Step
 from prebim_core.records.instruments import ScanSummary
-from prebim_core.records.qc import Histogram
-from prebim_core.report.figures.canvas import WIDTH, Drawing, blank, finish, padded, panel
+from prebim_core.records.qc import DEGREES, Histogram, KinshipSummary
+from prebim_core.report.figures.canvas import (
+    SMALL,
+    WIDTH,
+    Drawing,
+    Scale,
+    blank,
+    draw_box,
+    draw_legend,
+    draw_line,
+    finish,
+    padded,
+    panel,
+    write,
+)
 from prebim_core.report.formats import count, in_words, shorten, threshold
-from prebim_core.report.palette import GREY, INK, PALE
+from prebim_core.report.palette import GREY, INK, SOFT
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,55 +50,68 @@ def distribution(units: str, measure: str, histogram: Histogram) -> Drawing | No
     if not counts.any():
         return None
     label = MEASURES.get(measure, in_words(measure))
-    axes = panel(f"{units.capitalize()}s", label, "Count (log scale)", size=(270, 180), left=50)
     floor, top = -0.4, max(float(np.log10(counts.max())), 1)
     heights = np.where(counts > 0, np.log10(np.maximum(counts, 1)), floor)
-    axes.fill(edges.repeat(2), np.r_[floor, heights.repeat(2), floor], color="#9aa7b4", linewidth=0)
     limits = padded(min([edges[0], *histogram.thresholds]), max([edges[-1], *histogram.thresholds]), 0.03)
-    axes.set(xlim=limits, ylim=(floor, top * 1.08))
     powers = range(0, int(top) + 1, 1 if top < 5 else 2)
-    axes.set_yticks(powers, [f"{10 ** (power % 3)}{('', 'k', 'M', 'G')[power // 3]}" for power in powers])
+    ticks = {float(power): f"{10 ** (power % 3)}{('', 'k', 'M', 'G')[power // 3]}" for power in powers}
+    up = Scale("Count (log scale)", (floor, top * 1.08), ticks)
+    axes = panel(f"{units.capitalize()}s", Scale(label, limits), up, size=(270, 180), left=50)
+    axes.fill(edges.repeat(2), np.r_[floor, heights.repeat(2), floor], color="#9aa7b4", linewidth=0)
     for value in histogram.thresholds:
         axes.axvline(value, color=INK, linewidth=1, linestyle="--")
         text = threshold(float(f"{value:.3g}"))
-        axes.text(value, 1.02, text, transform=axes.get_xaxis_transform(), ha="center", size=9)
+        axes.text(value, 1.02, text, transform=axes.get_xaxis_transform(), ha="center", size=SMALL)
     return finish(axes.figure, f"qc_{units}_{measure}", f"{label} of the {units}s")
+
+
+def kinship(summary: KinshipSummary | None) -> Drawing | None:
+    """One square for each bin that holds a pair, so no pair's own values are shown."""
+    if summary is None or not summary.counts.any():
+        return None
+    rows, columns = np.nonzero(summary.counts)
+    x, y = (
+        (edges[k] + edges[k + 1]) / 2 for edges, k in ((summary.ibs0_edges, columns), (summary.kinship_edges, rows))
+    )
+    across = Scale("Share of variants with no allele in common (IBS0)", padded(0, x.max()))
+    axes = panel("Related pairs", across, Scale("Kinship coefficient", (0, 0.53)), right=56, top=44)
+    for degree, least in DEGREES.items():
+        axes.axhline(least, color=GREY, linewidth=0.8, linestyle="--")
+        axes.text(1.02, least, degree, transform=axes.get_yaxis_transform(), size=SMALL)
+    power = np.minimum(np.log10(summary.counts[rows, columns]).astype(int), 2)
+    for k, (colour, text) in enumerate((("#9aa7b4", "1 to 9 pairs"), ("#59646f", "10 to 99"), (INK, "100 or more"))):
+        style: dict[str, Any] = {"color": colour, "marker": "s", "ls": ""}
+        axes.plot(x[power == k], y[power == k], markersize=3.5, markeredgewidth=0, **style)
+        draw_legend(axes.figure, [(text, style)], top=197, left=40 + 90 * k)
+    return finish(axes.figure, "kinship", "Kinship against IBS0")
 
 
 def flow(name: str, title: str, steps: Sequence[Step], last: str) -> Drawing | None:
     """A box for the start and one for the end, and beside the arrow between them what each filter removed."""
-    from matplotlib.lines import Line2D
-    from matplotlib.patches import Rectangle
-
     if not steps:
         return None
-    labels = [textwrap.wrap(shorten(step.label, 120), 44) or [""] for step in steps[1:]]
+    labels = [textwrap.wrap(shorten(step.label, 120), 36) or [""] for step in steps[1:]]
     height = 112 + sum(LINE * len(lines) + 6 for lines in labels)
     figure = blank(WIDTH, height)
 
-    def write(x: float, y: float, text: str, **font: str) -> None:
-        figure.text(x / WIDTH, 1 - y / height, text, font)
-
     def box(y: float, total: int, label: str) -> None:
-        corner, size = (4 / WIDTH, 1 - (y + 26) / height), (1 - 8 / WIDTH, 26 / height)
-        figure.add_artist(Rectangle(corner, *size, facecolor="#eef1f4", edgecolor=PALE))
-        write(84, y + 17, count(total), ha="right", weight="bold")
-        write(94, y + 17, shorten(label, 54))
+        draw_box(figure, 4, y, WIDTH - 8, 26)
+        write(figure, 84, y + 9, count(total), ha="right", weight="bold")
+        write(figure, 92, y + 9, shorten(label, 46))
 
-    write(4, 14, title, weight="bold")
-    box(24, steps[0].remaining, steps[0].label)
-    y = 70
+    write(figure, 4, height - 14, title, weight="bold")
+    box(height - 50, steps[0].remaining, steps[0].label)
+    y = height - 70
     for step, lines in zip(steps[1:], labels, strict=True):
-        colour = INK if step.removed else GREY
-        write(84, y, f"−{step.removed:,}" if step.removed > 0 else count(-step.removed), ha="right", color=colour)
-        write(WIDTH - 8, y, f"{count(step.remaining)} left", ha="right", color=GREY)
+        font = {"color": INK if step.removed else SOFT, "size": SMALL}
+        write(figure, 84, y, f"−{step.removed:,}" if step.removed > 0 else count(-step.removed), ha="right", **font)
+        write(figure, WIDTH - 8, y, f"{count(step.remaining)} left", ha="right", color=SOFT, size=SMALL)
         for line in lines:
-            write(94, y, line, color=colour)
-            y += LINE
-        y += 6
-    box(height - 34, steps[-1].remaining, last)
-    ends = [1 - 50 / height, 38 / height]
-    figure.add_artist(Line2D([16 / WIDTH] * 2, ends, color=GREY, linewidth=1, marker="v", markevery=[1]))
+            write(figure, 92, y, line, **font)
+            y -= LINE
+        y -= 6
+    box(8, steps[-1].remaining, last)
+    draw_line(figure, [(16, height - 50), (16, 38)], color=GREY, linewidth=1, marker="v", markevery=[1])
     return finish(figure, name, f"{title}: how many each step removed")
 
 
@@ -93,39 +119,37 @@ def manhattan(scan: ScanSummary) -> Drawing | None:
     if not len(scan.pos):
         return None
     line = -math.log10(scan.threshold)
-    axes = panel("Joint test of both traits", "Chromosome", "-log10 p", size=(560, 230))
-    _p_axis(axes, max(_largest(scan.neg_log10_p), line))
-    names = sorted(set(scan.chrom.tolist()), key=lambda name: (len(str(name)), str(name)))
-    groups = [scan.chrom == name for name in names]
+    chroms = scan.chrom.astype(str)
+    names = sorted(set(chroms.tolist()), key=lambda name: (len(name), name))
+    groups = [chroms == name for name in names]
     lengths = np.array([np.ptp(scan.pos[group]) + 1.0 for group in groups])
     edges = np.append(0, np.cumsum(lengths + lengths.sum() / 150))
     x, shade = np.zeros(len(scan.pos)), np.zeros(len(scan.pos), dtype=int)
     for k, group in enumerate(groups):
         x[group], shade[group] = edges[k] + scan.pos[group] - scan.pos[group].min(), k % 2
-    axes.set_xlim(padded(0, edges[-1], 0.01))
+    ticks: dict[float, str] = {}
+    for name, middle in zip(names, edges[:-1] + lengths / 2, strict=True):
+        if middle - max(ticks, default=-math.inf) > edges[-1] / 36:
+            ticks[middle] = name
+    across = Scale("Chromosome", padded(0, edges[-1], 0.01), ticks)
+    up = _p_scale("-log10 p", max(_largest(scan.neg_log10_p), line))
+    axes = panel("Genome-wide scan", across, up, size=(560, 230))
     for k, colour in enumerate(("#33475b", "#9aa7b4")):
         _dots(axes, x[shade == k], scan.neg_log10_p[shade == k], colour)
-    axes.axhline(line, color=INK, linewidth=0.8, linestyle="--")
-    axes.xaxis.set_visible(False)
-    last = -math.inf
-    for name, middle in zip(names, edges[:-1] + lengths / 2, strict=True):
-        if middle - last > edges[-1] / 36:
-            axes.text(middle, -0.03, str(name), transform=axes.get_xaxis_transform(), ha="center", va="top", size=9)
-            last = middle
-    return finish(axes.figure, "manhattan", "Manhattan plot of the joint test")
+    axes.axhline(float(_compressed(line)), color=INK, linewidth=0.8, linestyle="--")
+    return finish(axes.figure, "manhattan", "Manhattan plot of the scan")
 
 
 def qq(scan: ScanSummary) -> Drawing | None:
     if not len(scan.qq_expected):
         return None
     title = f"Genomic inflation λ = {scan.inflation:.2f}" if math.isfinite(scan.inflation) else "QQ plot"
-    axes = panel(title, "Expected -log10 p", "Observed -log10 p", size=(280, 230))
     end = 1.05 * max(_largest(scan.qq_expected), 1)
-    _p_axis(axes, max(_largest(scan.qq_observed), end))
-    axes.set_xlim(0, end)
+    up = _p_scale("Observed -log10 p", max(_largest(scan.qq_observed), end))
+    axes = panel(title, Scale("Expected -log10 p", (0, end)), up, size=(280, 230))
     axes.plot([0, end], [0, end], color=GREY, linewidth=0.8)
     _dots(axes, scan.qq_expected, scan.qq_observed, "#33475b")
-    return finish(axes.figure, "qq", "QQ plot of the joint test")
+    return finish(axes.figure, "qq", "QQ plot of the scan")
 
 
 def _largest(values: np.ndarray) -> float:
@@ -136,11 +160,9 @@ def _compressed(values: np.ndarray | float) -> np.ndarray:
     return np.minimum(values, LINEAR_UP_TO) + 12 * np.log10(np.maximum(values, LINEAR_UP_TO) / LINEAR_UP_TO)
 
 
-def _p_axis(axes: Axes, top: float) -> None:
-    axes.set_ylim(0, 1.05 * float(_compressed(top)))
-    if top > LINEAR_UP_TO:
-        ticks = [tick for tick in TICKS if tick <= top]
-        axes.set_yticks(_compressed(np.array(ticks)), [str(tick) for tick in ticks])
+def _p_scale(label: str, top: float) -> Scale:
+    ticks = {float(_compressed(tick)): str(tick) for tick in TICKS} if top > LINEAR_UP_TO else None
+    return Scale(label, (0, 1.05 * float(_compressed(top))), ticks)
 
 
 def _dots(axes: Axes, x: np.ndarray, neg_log10_p: np.ndarray, colour: str) -> None:

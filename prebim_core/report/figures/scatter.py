@@ -1,4 +1,4 @@
-"""The scatter plot: each SNP's effect on Y against its effect on X. A direction's instruments lie on one line."""
+"""Scatter plots of the SNPs' effects: both directions in one, and each direction with every method's line."""
 
 from __future__ import annotations
 
@@ -7,19 +7,40 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from prebim_core.estimates import Line
-from prebim_core.report.figures.canvas import CHARACTER, Drawing, finish, padded, panel
-from prebim_core.report.findings import Verdict
+from prebim_core.estimates import Line, oriented
+from prebim_core.report.comparison import conventional, label
+from prebim_core.report.figures.canvas import (
+    CHARACTER,
+    LEGEND_ROW,
+    SMALL,
+    WIDTH,
+    Drawing,
+    Scale,
+    direction_title,
+    draw_legend,
+    finish,
+    padded,
+    panel,
+)
+from prebim_core.report.findings import RATIOS, Verdict, diagnostics_of
 from prebim_core.report.formats import columns, counted, lettered, number, shorten
 from prebim_core.report.palette import COLOURS, FURTHER, GREY, INK, MARKERS, PALE
 from prebim_core.result import Result
+from prebim_core.traits import Trait
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_WITH_BARS = 120
 MOST_WITH_NAMES = 15
-LEGEND_ROW = 15
+# Each line has its own dashes, so that none is known by its colour alone.
+METHOD_LINES = {
+    "ivw": (INK, (6, 2)),
+    "mr-egger-own": ("#009e73", (6, 2, 1.5, 2)),
+    "weighted-median": ("#cc79a7", (3, 1.5)),
+    "weighted-mode": ("#e69f00", (1.2, 1.5)),
+}
+UNUSED = {"color": GREY, "marker": "o", "ls": "", "markerfacecolor": "white", "zorder": 2.5}
 
 
 def scatter_plot(result: Result, verdicts: Sequence[Verdict]) -> Drawing | None:
@@ -31,44 +52,93 @@ def scatter_plot(result: Result, verdicts: Sequence[Verdict]) -> Drawing | None:
     further = result.fits[result.primary].further_lines[: len(FURTHER)]
     roles = result.snps["role"].to_numpy()
     top = 14 + LEGEND_ROW * (len(fitted) + len(further) + int("unused" in roles))
-    width, height = 520, 370 + top
-    across, up = lettered(result.x.name, "X", 36), lettered(result.y.name, "Y", 36)
-    axes = panel("", f"SNP's effect on {across}", f"SNP's effect on {up}", size=(width, height), left=62, top=top)
-    reach = _frame(axes, effects[:, shown], errors[:, shown])
+    height = 300 + top
+    labels = [
+        _axis_label(trait, lettered(trait.name, letter, 26)) for trait, letter in ((result.x, "X"), (result.y, "Y"))
+    ]
+    axes, reach = _frame("", labels, effects[:, shown], errors[:, shown], height, top)
     rest, keys = shown.copy(), []
 
-    def add(members: np.ndarray, label: str, style: dict[str, Any]) -> None:
+    def add(members: np.ndarray, text: str, style: dict[str, Any]) -> None:
         new = members & rest
         rest[new] = False
         _points(axes, effects[:, new], errors[:, new], int(shown.sum()), style)
-        keys.append((f"{label} ({counted(int(members.sum()), 'SNP')})", style))
+        keys.append((f"{text} ({counted(int(members.sum()), 'SNP')})", style))
 
     for verdict in fitted:
-        style = _line(axes, verdict, reach)
-        pair = f"{shorten(verdict.exposure.name, 18)} on {shorten(verdict.outcome.name, 18)}"
+        style = _line(axes, verdict, reach, oriented(verdict.direction, 0, 1))
+        pair = f"{shorten(verdict.exposure.name, 14)} on {shorten(verdict.outcome.name, 14)}"
         doubt = ", tentative" if verdict.kind == "tentative" else ""
-        label = f"Effect of {pair}: {number(verdict.estimate.beta)}{doubt}"
-        add(roles == verdict.direction, label, style)
+        add(roles == verdict.direction, f"{pair}: {_slope(verdict, verdict.estimate.beta)}{doubt}", style)
     for k, (line, (colour, marker)) in enumerate(zip(further, FURTHER, strict=False), 1):
         angle = np.arctan(line.slope * reach[0] / reach[1])
         ends = np.outer(reach * [np.cos(angle), np.sin(angle)], [-2, 2])
         axes.plot(*ends, color=colour, linestyle=":", linewidth=1.2)
         members = np.isin(np.arange(len(rest)), line.snps)
-        add(members, f"Additional cluster {k}, {_reading(line)}", {"color": colour, "marker": marker, "ls": ":"})
+        add(members, f"Cluster {k}, {_reading(line)}", {"color": colour, "marker": marker, "ls": ":"})
     if rest.any():
-        add(
-            rest.copy(),
-            "Not an instrument",
-            {"color": GREY, "marker": "o", "ls": "", "markerfacecolor": "white", "zorder": 2.5},
-        )
-    _legend(axes, keys)
+        add(rest.copy(), "Not an instrument", UNUSED)
+    draw_legend(axes.figure, keys, height - 14)
 
     names = [shorten(str(name), 40) for name in result.snps["snp"][shown]]
-    places = axes.transData.transform(effects[:, shown].T)
     if len(names) <= MOST_WITH_NAMES:
-        _name_points(axes, places, names)
-    points = tuple((round(x, 1), round(height - y, 1), n) for (x, y), n in zip(places.tolist(), names, strict=True))
+        _name_points(axes, axes.transData.transform(effects[:, shown].T), names)
+    points = _places(axes, effects[:, shown], names, height)
     return finish(axes.figure, "snp_plane", "Each SNP's effect on Y against its effect on X", points)
+
+
+def method_lines(result: Result, verdict: Verdict) -> Drawing | None:
+    """The exposure across and the outcome up, for the SNPs that any of the drawn methods used."""
+    others = {name: e for name, e in conventional(result, verdict).items() if name in METHOD_LINES}
+    if not others and result.primary not in METHOD_LINES:
+        return None
+    rows = np.array(sorted({j for e in (verdict.estimate, *others.values()) for j in e.snps}), dtype=int)
+    letters = oriented(verdict.direction, "x", "y")
+    effects, errors = (
+        result.snps[[f"{k}_{letter}" for letter in letters]].to_numpy(float)[rows].T for k in ("beta", "se")
+    )
+    shown = np.isfinite(effects + errors).all(axis=0)
+    if not shown.any():
+        return None
+    rows, effects, errors = rows[shown], (effects * np.where(effects[0] < 0, -1, 1))[:, shown], errors[:, shown]
+    used = np.isin(rows, verdict.estimate.snps)
+    top = 30 + LEGEND_ROW * (len(others) + verdict.has_estimate + int(not used.all()))
+    height = 230 + top
+    labels = [_axis_label(trait, shorten(trait.name, 18)) for trait in (verdict.exposure, verdict.outcome)]
+    axes, reach = _frame(direction_title(verdict), labels, effects, errors, height, top)
+    ends, keys = np.array([0, reach[0]]), []
+    if verdict.has_estimate:
+        intercept = diagnostics_of(result, verdict.direction).get("intercept", 0)
+        style = _line(axes, verdict, reach, (0, 1), intercept)
+        _points(axes, effects[:, used], errors[:, used], len(rows), style)
+        size = counted(len(verdict.estimate.snps), "SNP")
+        keys.append((f"{label(result.primary)}: {_slope(verdict, verdict.estimate.beta)} ({size})", style))
+    for name, estimate in others.items():
+        colour, dashes = METHOD_LINES[name]
+        style = {"color": colour, "ls": (0, dashes), "linewidth": 1.3}
+        intercept = diagnostics_of(result, verdict.direction, name).get("intercept", 0)
+        axes.plot(ends, intercept + estimate.beta * ends, **style)
+        keys.append((f"{label(name)}: {_slope(verdict, estimate.beta)} ({counted(len(estimate.snps), 'SNP')})", style))
+    if not used.all():
+        _points(axes, effects[:, ~used], errors[:, ~used], len(rows), UNUSED)
+        keys.append((f"Not used by {label(result.primary)} ({counted(int((~used).sum()), 'SNP')})", UNUSED))
+    draw_legend(axes.figure, keys, height - 30)
+    points = _places(axes, effects, [shorten(str(name), 40) for name in result.snps["snp"].iloc[rows]], height)
+    return finish(axes.figure, f"scatter_{verdict.direction}", "The SNPs' effects, with each method's line", points)
+
+
+def _places(axes: Axes, effects: np.ndarray, names: list[str], height: float) -> tuple[tuple[float, float, str], ...]:
+    places = axes.transData.transform(effects.T).tolist()
+    return tuple((round(x, 1), round(height - y, 1), name) for (x, y), name in zip(places, names, strict=True))
+
+
+def _axis_label(trait: Trait, name: str) -> str:
+    return f"SNP's log {RATIOS[trait.scale]} for {name}" if trait.scale in RATIOS else f"SNP's effect on {name}"
+
+
+def _slope(verdict: Verdict, beta: float) -> str:
+    initials = "".join(word[0] for word in verdict.ratio.upper().split())
+    return f"{initials} {verdict.value(beta)}".strip()
 
 
 def _reading(line: Line) -> str:
@@ -87,29 +157,34 @@ def _oriented(result: Result) -> tuple[np.ndarray, np.ndarray]:
     return effects * np.where(np.where(by_x, effects[0], effects[1]) < 0, -1, 1), errors
 
 
-def _frame(axes: Axes, effects: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """Set limits that hold the origin and every SNP; returns how far they reach on each axis."""
+def _frame(
+    title: str, labels: Sequence[str], effects: np.ndarray, errors: np.ndarray, height: float, top: float
+) -> tuple[Axes, np.ndarray]:
+    """Axes that hold the origin and every SNP, and how far each reaches."""
     margin = np.minimum(errors, np.median(errors, axis=1, keepdims=True))
     lows, highs = (effects - margin).min(axis=1), (effects + margin).max(axis=1)
     limits = [padded(min(low, 0), max(high, 0)) for low, high in zip(lows, highs, strict=True)]
-    axes.set(xlim=limits[0], ylim=limits[1])
+    across, up = map(Scale, labels, limits)
+    axes = panel(title, across, up, size=(WIDTH, height), right=12, top=top)
     axes.axhline(0, color=PALE, linewidth=0.8, zorder=0)
     axes.axvline(0, color=PALE, linewidth=0.8, zorder=0)
-    return np.abs(limits).max(axis=1)
+    return axes, np.abs(limits).max(axis=1)
 
 
-def _line(axes: Axes, verdict: Verdict, reach: np.ndarray) -> dict[str, Any]:
-    """Draw a direction's line and its band; returns the style of its SNPs."""
+def _line(
+    axes: Axes, verdict: Verdict, reach: np.ndarray, order: tuple[int, int], intercept: float = 0
+) -> dict[str, Any]:
+    """Draw a direction's line and band; returns its SNPs' style. `order` gives the exposure's axis first."""
     estimate, colour = verdict.estimate, COLOURS[verdict.direction]
-    order = slice(None, None, 1 if verdict.direction == "x_to_y" else -1)  # (exposure, outcome) to (X, Y)
-    along, across = reach[order]
+    along, across = reach[list(order)]
     slopes = np.array([estimate.beta, estimate.ci_low, estimate.ci_high])
     ends = np.clip(slopes * along, -1e3 * across, 1e3 * across)
     dashes = "-" if estimate.status == "identified" else "--"
-    axes.plot(*([-along, along], [-ends[0], ends[0]])[order], color=colour, linestyle=dashes, linewidth=1.4)
-    if np.isfinite(ends).all():
-        band = ([-along, along, along, -along], [-ends[1], ends[1], ends[2], -ends[2]])
-        axes.fill(*band[order], color=colour, alpha=0.16, linewidth=0)
+    line = np.array([[-along, along], intercept + np.array([-ends[0], ends[0]])])
+    axes.plot(*line[list(order)], color=colour, linestyle=dashes, linewidth=1.4)
+    if np.isfinite(ends).all() and not intercept:
+        band = np.array([[-along, along, along, -along], [-ends[1], ends[1], ends[2], -ends[2]]])
+        axes.fill(*band[list(order)], color=colour, alpha=0.16, linewidth=0)
     return {"color": colour, "marker": MARKERS[verdict.direction], "ls": dashes}
 
 
@@ -124,14 +199,6 @@ def _points(axes: Axes, effects: np.ndarray, errors: np.ndarray, total: int, sty
     axes.plot(x, y, **{"zorder": 3, **style, "ls": ""}, markersize=size, markeredgewidth=size / 7)
 
 
-def _legend(axes: Axes, keys: Sequence[tuple[str, dict[str, Any]]]) -> None:
-    from matplotlib.lines import Line2D
-
-    handles = [Line2D([], [], label=label, markersize=6, **style) for label, style in keys]
-    corner = (axes.get_position().x0, 1)
-    axes.figure.legend(handles=handles, loc="upper left", bbox_to_anchor=corner, borderpad=0, handlelength=2.8)
-
-
 def _name_points(axes: Axes, places: np.ndarray, names: Sequence[str]) -> None:
     """Name each point at the first of its corners that is free; one with none stays unnamed."""
     from matplotlib.transforms import Bbox
@@ -139,11 +206,11 @@ def _name_points(axes: Axes, places: np.ndarray, names: Sequence[str]) -> None:
     taken = [Bbox.from_bounds(x - 3, y - 3, 6, 6) for x, y in places]
     for (x, y), name in zip(places, names, strict=True):
         text = shorten(name, 18)
-        width = columns(text) * CHARACTER * 0.8
+        width = columns(text) * CHARACTER * 0.9
         for dx, dy in ((5, 4), (5, -13), (-5 - width, 4), (-5 - width, -13)):
             box = Bbox.from_bounds(x + dx, y + dy, width, 9)
             if axes.bbox.contains(*box.min) and axes.bbox.contains(*box.max) and not box.count_overlaps(taken):
                 taken.append(box)
                 anchor = axes.transData.inverted().transform((box.x0 if dx > 0 else box.x1, box.y0 + 2))
-                axes.text(anchor[0], anchor[1], text, size=8, color=INK, ha="left" if dx > 0 else "right", zorder=4)
+                axes.text(anchor[0], anchor[1], text, size=SMALL, color=INK, ha="left" if dx > 0 else "right", zorder=4)
                 break

@@ -41,13 +41,15 @@ for (const input of all("input[data-search]")) {
   const plain = (text) => text.toLowerCase().replaceAll(",", "").replaceAll("->", "→");
   const rows = all("tbody tr", document.getElementById(input.dataset.search));
   const texts = rows.map((row) => plain([...row.cells].map((cell) => cell.textContent).join(" ")));
+  const [choice, output] = ["select", "output"].map((tag) => input.parentElement.querySelector(tag));
   const search = () => {
     const words = plain(input.value).split(/\s+/);
-    rows.forEach((row, k) => (row.hidden = !words.every((word) => texts[k].includes(word))));
+    const isChosen = (row) => !choice?.value || row.classList.contains(choice.value);
+    rows.forEach((row, k) => (row.hidden = !(isChosen(row) && words.every((word) => texts[k].includes(word)))));
     const shown = rows.filter((row) => !row.hidden).length;
-    input.nextElementSibling.value = `${shown.toLocaleString("en")} of ${rows.length.toLocaleString("en")}`;
+    output.value = `${shown.toLocaleString("en")} of ${rows.length.toLocaleString("en")}`;
   };
-  input.addEventListener("input", search);
+  input.parentElement.addEventListener("input", search);
   input.parentElement.hidden = false;
   search();
 }
