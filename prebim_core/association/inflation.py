@@ -8,7 +8,7 @@ from hashlib import blake2b
 
 import numpy as np
 
-from prebim_core.association.joint_test import NULL_MEDIAN, JointTest
+from prebim_core.association.joint_test import JointTest, genomic_inflation
 from prebim_core.io.genotypes.base import Genotypes, is_autosome
 from prebim_core.io.genotypes.subset import Calls
 from prebim_core.notes import Note
@@ -25,16 +25,13 @@ _ANCESTRY = re.compile(r"(?<![a-z])(g?pca?|evec|ev|mds|eigen[a-z]*)[\W_]?\d|prin
 
 
 def estimate_inflation(files: Sequence[Genotypes], design: Design, *, threads: int = 1) -> float | None:
-    """λ = median(chi2) / (2 ln 2) over common autosomal variants; None if there are too few.
-
-    chi2 is the joint statistic, and 2 ln 2 its median under the null (Devlin and Roeder 1999, Biometrics 55:997).
-    """
+    """λ of the common autosomal variants (Devlin and Roeder 1999, Biometrics 55:997); None if there are too few."""
     file, row = _sample_variants(files)
     if len(row) < LEAST_VARIANTS:
         return None
     found = JointTest(Calls(files, design.samples), design).run(file, row, "Genomic inflation", threads)
     chi2 = found.chi2[(found.variance >= LEAST_VARIANCE) & ~np.isnan(found.chi2)]
-    return float(np.median(chi2) / NULL_MEDIAN) if len(chi2) >= LEAST_VARIANTS else None
+    return genomic_inflation(float(np.median(chi2)), design.traits.shape[1]) if len(chi2) >= LEAST_VARIANTS else None
 
 
 def _sample_variants(files: Sequence[Genotypes]) -> tuple[np.ndarray, np.ndarray]:

@@ -1,4 +1,4 @@
-"""Products of packed calls with float32 matrices, without unpacking them. `Stripes` lays out the arguments.
+"""Products of packed calls or dosages with a few float32 columns. `Stripes` lays out the arguments.
 
 A stripe is STRIPE consecutive samples, and `starts` gives the first byte of each within a row of `packed`.
 `tables[j]` holds what the four codes of variant `rows[j]` stand for.
@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 
 from prebim_core.kernels.jit import kernel, popcount
-from prebim_core.kernels.simd import LANES, decode, load, load_32_bits, load_64_bits, multiply_add, splat, store, total
+from prebim_core.kernels.packed import packed_width
+from prebim_core.kernels.simd import LANES, decode, load, load_32_bits, load_64_bits, multiply_add, splat, total
 
 STRIPE = 512
 STRIPE_BYTES = STRIPE // 4
 _CACHED_COLUMNS = 64  # stripes times columns of weights in use at a time: 128 kB, which stay in the L2 cache
 _ONE = np.uint64(1)
-_VARIANTS_AT_ONCE = 64
 
-COPIES_OF_CODE = np.array([2.0, 0.0, 1.0, 0.0])
-MISSING_CODE = 1
-# `project` errs by at most this share of |calls| |weights|. A float32 sum of 64 products, 3 more additions and the
-# rounding of both factors make 69 roundings of 2^-24 (Higham 2002, Accuracy and Stability of Numerical Algorithms).
-ROUNDING = 1e-5
+_ANY_ORDER = {"reassoc", "contract"}  # lets a sum be vectorised, and keeps NaN
+# A product errs by at most this share of |calls| |weights|, besides the rounding of the mean. A stripe's float32 sum,
+# in any order, and the factors make 514 roundings of 2^-24 (Higham 2002, Accuracy and Stability of Numerical
+# Algorithms).
+ROUNDING = 3.1e-5
 _CACHE_LINE = 64
 
 
@@ -80,34 +80,42 @@ def project(
                         out[j + 3, c + k] += total(s3[k])
 
 
-@kernel
-def combine(packed: np.ndarray, tables: np.ndarray, starts: np.ndarray, factors: np.ndarray, out: np.ndarray) -> None:
-    """out[stripe, c, sample] += the sum over all variants j of the call times factors[j, c]; four columns at a time."""
-    columns = out.shape[1]
-    for s in range(len(starts)):
-        for first in range(0, len(packed), _VARIANTS_AT_ONCE):
-            for byte in range(0, STRIPE_BYTES, 4):
-                for c in range(0, columns, 4):
-                    place = (s * columns + c) * STRIPE + 4 * byte
-                    s0 = load(out, place), load(out, place + LANES)
-                    s1 = load(out, place + STRIPE), load(out, place + STRIPE + LANES)
-                    s2 = load(out, place + 2 * STRIPE), load(out, place + 2 * STRIPE + LANES)
-                    s3 = load(out, place + 3 * STRIPE), load(out, place + 3 * STRIPE + LANES)
-                    for k in range(first, min(first + _VARIANTS_AT_ONCE, len(packed))):
-                        table, word = (
-                            load(tables, LANES * k),
-                            load_32_bits(packed, k * packed.shape[1] + starts[s] + byte),
-                        )
-                        u, v, j = decode(table, word, 0), decode(table, word, 16), np.uint64(k)
-                        s0 = _add_two(splat(factors[j, np.uint64(c)]), u, v, s0)
-                        s1 = _add_two(splat(factors[j, np.uint64(c + 1)]), u, v, s1)
-                        s2 = _add_two(splat(factors[j, np.uint64(c + 2)]), u, v, s2)
-                        s3 = _add_two(splat(factors[j, np.uint64(c + 3)]), u, v, s3)
-                    for half in range(2):
-                        store(out, place + LANES * half, s0[half])
-                        store(out, place + LANES * half + STRIPE, s1[half])
-                        store(out, place + LANES * half + 2 * STRIPE, s2[half])
-                        store(out, place + LANES * half + 3 * STRIPE, s3[half])
+@kernel(fastmath=_ANY_ORDER)
+def sum_dosages(dosages: np.ndarray, rows: np.ndarray, starts: np.ndarray, used: np.ndarray, out: np.ndarray) -> None:
+    """As `Stripes.sums`, in float64."""
+    for j in range(len(rows)):
+        row, called, sums, squares = np.uint64(rows[j]), 0, 0.0, 0.0
+        for s in range(len(starts)):
+            first, here = np.uint64(4 * starts[s]), np.int32(0)
+            for i in range(np.uint64(min(STRIPE, dosages.shape[1] - 4 * starts[s]))):
+                dosage = dosages[row, first + i]
+                counts = used[s, i] & (dosage == dosage)
+                value = np.float64(dosage if counts else np.float32(0))
+                here, sums, squares = np.int32(here + counts), sums + value, squares + value * value
+            called += here
+        out[j, 0], out[j, 1], out[j, 2] = called, sums, squares
+
+
+@kernel(fastmath=_ANY_ORDER)
+def project_dosages(
+    dosages: np.ndarray, rows: np.ndarray, means: np.ndarray, starts: np.ndarray, weights: np.ndarray, out: np.ndarray
+) -> None:
+    """As `project`. Only the sums within a stripe are in float32."""
+    columns, zero = weights.shape[1], np.float32(0)
+    group = max(1, _CACHED_COLUMNS // columns)
+    for start in range(0, len(starts), group):
+        for j in range(len(rows)):
+            row, mean = np.uint64(rows[j]), means[j]
+            for s in range(start, min(start + group, len(starts))):
+                first = np.uint64(4 * starts[s])
+                for c in range(0, columns, 2):
+                    one = other = zero
+                    for i in range(np.uint64(min(STRIPE, dosages.shape[1] - 4 * starts[s]))):
+                        dosage = dosages[row, first + i]
+                        value = dosage - mean if dosage == dosage else zero
+                        one, other = one + value * weights[s, c, i], other + value * weights[s, c + 1, i]
+                    out[j, c] += one
+                    out[j, c + 1] += other
 
 
 @dataclass(frozen=True)
@@ -141,58 +149,49 @@ class Stripes:
 
     def arrange(self, matrix: np.ndarray) -> np.ndarray:
         """A row for each of `columns`, as weights for `project`. Zeros make the number of columns even."""
-        weights = _aligned_zeros((len(self.starts), matrix.shape[1] + matrix.shape[1] % 2, STRIPE))
+        weights = aligned_zeros((len(self.starts), matrix.shape[1] + matrix.shape[1] % 2, STRIPE))
         weights.transpose(0, 2, 1)[self.used, : matrix.shape[1]] = matrix
         return weights
 
-    def count(self, packed: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """(rows, 4): how many samples have each code."""
+    def sums(self, calls: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """(rows, 3): how many samples are called, and the sum of their copies and of the squares."""
+        calls = self._checked(calls, rows)
+        if calls.dtype == np.float32:
+            sums = np.zeros((len(rows), 3))
+            sum_dosages(calls, rows, self.starts, self.used, sums)
+            return sums
         bits = np.empty((len(rows), 3), np.int64)
-        count(self._checked(packed, rows), rows, self.starts, self.masks, bits)
+        count(calls, rows, self.starts, self.masks, bits)
         low, high, both = bits.T
-        return np.column_stack([self.size - low - high + both, low - both, high - both, both])
+        two, one = self.size - low - high + both, high - both
+        return np.column_stack([two + high, 2 * two + one, 4 * two + one]).astype(np.float64)
 
-    def project(self, packed: np.ndarray, rows: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """C @ matrix for the `weights` of a matrix, where row j of C has values[j, code] for each sample."""
+    def project(self, calls: np.ndarray, rows: np.ndarray, means: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """C @ matrix for the `weights` of a matrix. C holds the copies less the row's mean, and zero where missing."""
         padded = np.minimum(np.arange(len(rows) + -len(rows) % 4), len(rows) - 1)
-        out = np.zeros((len(padded), weights.shape[1]))
-        tables = _tables(values[padded])
-        project(self._checked(packed, rows), rows[padded], tables, self.starts, weights, out)
+        calls, out = self._checked(calls, rows), np.zeros((len(padded), weights.shape[1]))
+        if calls.dtype == np.float32:
+            project_dosages(calls, rows, means.astype(np.float32), self.starts, weights, out)
+        else:
+            project(calls, rows[padded], _tables(means[padded]), self.starts, weights, out)
         return out[: len(rows)]
-
-    def combine(self, packed: np.ndarray, values: np.ndarray, factors: np.ndarray) -> np.ndarray:
-        """C' @ factors for all rows of `packed`, laid out as weights are; `collect` undoes that."""
-        factors = np.pad(factors.astype(np.float32, order="C"), [(0, 0), (0, -factors.shape[1] % 4)])
-        out = _aligned_zeros((len(self.starts), factors.shape[1], STRIPE))
-        packed = self._checked(packed, np.arange(len(values)))[: len(values)]
-        combine(packed, _tables(values), self.starts, factors, out)
-        return out
-
-    def collect(self, weights: np.ndarray, n_columns: int) -> np.ndarray:
-        return weights.transpose(0, 2, 1)[self.used, :n_columns]
 
     def _checked(self, packed: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """The kernels check no bounds. Always read-only, or each would be compiled a second time for mapped files."""
-        if packed.shape[1] < self.starts[-1] + STRIPE_BYTES or rows.max(initial=-1) >= len(packed):
+        n_bytes = packed_width(packed.shape[1]) if packed.dtype == np.float32 else packed.shape[1]
+        if n_bytes < self.starts[-1] + STRIPE_BYTES or rows.max(initial=-1) >= len(packed):
             raise IndexError(f"the stripes or rows reach beyond calls of shape {packed.shape}")
         view = np.ascontiguousarray(packed).view()
         view.flags.writeable = False
         return view
 
 
-def centred_values(counts: np.ndarray) -> np.ndarray:
-    """(variants, 4): each code's copies less the mean, and zero for a missing call."""
-    called = counts.sum(axis=1, keepdims=True) - counts[:, [MISSING_CODE]]
-    values = (called * COPIES_OF_CODE - (counts @ COPIES_OF_CODE)[:, None]) / np.maximum(called, 1)
-    values[:, MISSING_CODE] = 0
-    return values
+def _tables(means: np.ndarray) -> np.ndarray:
+    """Each code's copies less the mean, twice over; zero for the code of a missing call."""
+    return np.tile(([2, 0, 1, 0] - means[:, None]) * [1, 0, 1, 1], 2).astype(np.float32, order="C")
 
 
-def _tables(values: np.ndarray) -> np.ndarray:
-    return np.hstack([values, values]).astype(np.float32, order="C")
-
-
-def _aligned_zeros(shape: tuple[int, int, int]) -> np.ndarray:
+def aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
     """A vector that straddles two cache lines takes two loads."""
     size = 4 * int(np.prod(shape))
     raw = np.zeros(size + _CACHE_LINE, np.uint8)

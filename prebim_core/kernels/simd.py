@@ -82,6 +82,11 @@ def splat(typing: Any, value: Any) -> Any:
 
 
 @intrinsic
+def add(typing: Any, a: Any, b: Any) -> Any:
+    return a(a, b), lambda context, builder, signature, arguments: builder.fadd(*arguments)
+
+
+@intrinsic
 def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
     return c(a, b, c), lambda context, builder, signature, arguments: _call(builder, "llvm.fmuladd.v8f32", arguments)
 

@@ -3,8 +3,8 @@
 The eigenvectors come from randomized block Krylov iteration (Musco and Musco 2015, arXiv:1504.05477).
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,10 +13,11 @@ from prebim_core.io.genotypes.base import Genotypes
 from prebim_core.io.genotypes.subset import Calls
 from prebim_core.kernels.packed import select_samples, unpack_dosages
 from prebim_core.notes import Note
+from prebim_core.qc.standardized import Standardized
 from prebim_core.qc.variant_stats import VariantStats
 from prebim_core.records.qc import Components
 from prebim_core.records.samples import Samples
-from prebim_core.util.parallel import map_blocks, map_in_order, rows_per_block, split
+from prebim_core.util.parallel import map_blocks, rows_per_block, split
 from prebim_core.util.progress import progress
 from prebim_core.variants import Variants, chrom_ranks, genome_order
 
@@ -26,13 +27,7 @@ WINDOW_BP, WINDOW_VARIANTS = 5_000_000, 200  # a variant is compared with this m
 MAX_CONSIDERED, MAX_VARIANTS = 250_000, 50_000
 LD_SAMPLES = 2_048  # r² of 0.2 is then known to within 0.016
 _BLOCK = 128
-_READ_BYTES = 1 << 25
-
-KERNEL_FROM = 1e8  # genotypes; below this, importing numba takes longer than it saves
-KERNEL_FROM_SAMPLES = 1_000
-_BLOCK_BYTES = 1 << 24
-_BYTES_OF_ALL_THREADS = 800_000_000
-_Step = Callable[[slice], tuple[np.ndarray, np.ndarray]]
+_READ_BYTES = 1 << 23
 
 PASSES = 10
 SPARE_COLUMNS = 6
@@ -68,7 +63,7 @@ def _thin(calls: Calls, file: np.ndarray, row: np.ndarray, place: np.ndarray, th
 
     def read(block: slice) -> np.ndarray:
         pieces = split(block.stop - block.start, rows_per_block(calls.width, _READ_BYTES))
-        packed = [select_samples(calls.packed(file[block][part], row[block][part]), columns) for part in pieces]
+        packed = [select_samples(calls.unmasked(file[block][part], row[block][part]), columns) for part in pieces]
         return _unit_rows(unpack_dosages(np.vstack(packed), len(columns)).astype(np.float64))
 
     kept: list[int] = []
@@ -77,11 +72,14 @@ def _thin(calls: Calls, file: np.ndarray, row: np.ndarray, place: np.ndarray, th
         numbers = np.append(kept[-WINDOW_VARIANTS:], np.arange(start, start + len(units))).astype(np.int64)
         pool = np.vstack([recent, units])
         in_ld = ((units @ pool.T) ** 2 > MAX_R2) & (place[numbers[len(recent) :], None] - place[numbers] <= WINDOW_BP)
-        chosen = list(range(len(recent)))
+        chosen, window = list(range(len(recent))), np.arange(len(pool)) < len(recent)
         for k in np.flatnonzero(units.any(axis=1)).tolist():
-            if not in_ld[k].take(chosen[-WINDOW_VARIANTS:]).any():
+            if not np.count_nonzero(in_ld[k] & window):
                 chosen.append(len(recent) + k)
                 kept.append(start + k)
+                window[chosen[-1]] = True
+                if len(chosen) > WINDOW_VARIANTS:
+                    window[chosen[-WINDOW_VARIANTS - 1]] = False
         recent, start = pool[chosen[-WINDOW_VARIANTS:]], start + len(units)
     return np.array(kept, np.int64)
 
@@ -96,69 +94,6 @@ def _unit_rows(dosages: np.ndarray) -> np.ndarray:
     return dosages
 
 
-@dataclass(frozen=True)
-class Standardized:
-    """G, the (variants, samples) matrix of standardized calls, which is never in memory as a whole."""
-
-    calls: Calls
-    file: np.ndarray
-    row: np.ndarray
-    scale: np.ndarray  # what each variant's centred calls are multiplied by
-
-    @property
-    def uses_kernels(self) -> bool:
-        large = self.calls.width >= KERNEL_FROM_SAMPLES and self.calls.width * len(self.row) >= KERNEL_FROM
-        return large and not any(file.has_dosages for file in self.calls.files)
-
-    def sweep(self, u: np.ndarray, advance: Callable[[float], None], threads: int = 1) -> tuple[np.ndarray, np.ndarray]:
-        """Gu and G'Gu, in one pass. The blocks follow the genome, not the files, and are added in order."""
-        if not self.uses_kernels:
-            size = max(32, rows_per_block(8 * self.calls.width, _BLOCK_BYTES))
-            wide = self.calls.spread(u)
-            threads = _affordable(threads, 8 * self.calls.width * size, wide.nbytes)
-            forward, back = self._add_up(self._plain_step(wide), size, advance, threads)
-            return forward, back[self.calls.columns]
-        from prebim_core.kernels.matmul import Stripes, centred_values
-
-        stripes, order = Stripes.covering(self.calls.columns, self.calls.width), np.argsort(self.calls.columns)
-        weights = stripes.arrange(u[order])
-
-        def step(block: slice) -> tuple[np.ndarray, np.ndarray]:
-            packed, rows = self.calls.packed(self.file[block], self.row[block]), np.arange(block.stop - block.start)
-            values = centred_values(stripes.count(packed, rows)) * self.scale[block, None]
-            forward = stripes.project(packed, rows, values, weights)[:, : u.shape[1]]
-            return forward, stripes.combine(packed, values, forward)
-
-        size = max(256, rows_per_block(self.calls.width // 4, _BLOCK_BYTES))
-        threads = _affordable(threads, self.calls.width // 4 * size, weights.nbytes)
-        forward, back = self._add_up(step, size, advance, threads)
-        return forward, stripes.collect(back, u.shape[1])[np.argsort(order)]
-
-    def _plain_step(self, wide: np.ndarray) -> _Step:
-        def step(block: slice) -> tuple[np.ndarray, np.ndarray]:
-            centred, scale = self.calls.centred(self.file[block], self.row[block]), self.scale[block, None]
-            forward = scale * (centred @ wide)
-            return forward, centred.T @ (scale * forward)
-
-        return step
-
-    def _add_up(
-        self, step: _Step, size: int, advance: Callable[[float], None], threads: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        parts: list[np.ndarray] = []
-        back = np.empty(0)
-        for forward, part in map_in_order(step, split(len(self.row), size), threads):
-            back = np.add(back, part, out=back) if parts else part.astype(np.float64)
-            parts.append(forward)
-            advance(len(forward))
-        return np.vstack(parts), back
-
-
-def _affordable(threads: int, block_bytes: int, result_bytes: int) -> int:
-    """A thread holds a block of calls and up to two results, and both grow with the samples."""
-    return max(1, min(threads, _BYTES_OF_ALL_THREADS // (block_bytes + 2 * result_bytes)))
-
-
 def principal_components(
     files: Sequence[Genotypes],
     rows: Sequence[np.ndarray],
@@ -168,10 +103,14 @@ def principal_components(
     seed: int,
     *,
     threads: int = 1,
+    projected: Samples | None = None,
 ) -> Components:
     """The leading eigenvectors of the relationship matrix G'G / m, each of length one, as PLINK scales them.
 
     G holds (calls - 2f) / sqrt(2f(1 - f)), and zero where a call is missing. Each has its largest entry positive.
+
+    The samples `projected` take no part in it, and follow `passed` in the result. With H their standardized calls, an
+    eigenvector v with the eigenvalue λ gives them the scores H'Gv / (mλ), which for the others is v itself.
     """
     order = passed.sort_order()  # the random start then does not depend on the files' order
     calls = Calls(files, passed.take(order))
@@ -180,17 +119,22 @@ def principal_components(
     eaf = np.empty(len(row))
     for number, own in enumerate(stats):
         eaf[file == number] = own.eaf[row[file == number]]
-    genotypes = Standardized(calls, file, row, 1 / np.sqrt(2 * eaf * (1 - eaf) * len(row)))
+    genotypes = Standardized(calls, file, row, eaf)
 
-    eigenvalues, vectors = _leading_eigenpairs(genotypes, k, seed, threads)
+    eigenvalues, vectors, loadings = _leading_eigenpairs(genotypes, k, seed, threads)
     _refuse_too_many(k, int((eigenvalues > 1e-9 * eigenvalues[0]).sum()), len(passed), len(row))
-    scores = np.empty_like(vectors)
-    scores[order] = vectors * np.sign(vectors[np.abs(vectors).argmax(axis=0), np.arange(k)])
-    return Components(passed, scores, eigenvalues, len(row), (_note(k, len(row)),))
+    signs, scores = np.sign(vectors[np.abs(vectors).argmax(axis=0), np.arange(k)]), np.empty_like(vectors)
+    scores[order] = vectors * signs
+    if projected is None or not len(projected):
+        return Components(passed, scores, eigenvalues, len(row), (_note(k, len(row)),))
+    others = replace(genotypes, calls=Calls(files, projected, picked=True))
+    scores = np.vstack([scores, others.transposed_times(loadings * signs / eigenvalues, threads)])
+    everyone = Samples(np.append(passed.fid, projected.fid), np.append(passed.iid, projected.iid), passed.source)
+    return Components(everyone, scores, eigenvalues, len(row), (_note(k, len(row)),))
 
 
-def _leading_eigenpairs(genotypes: Standardized, k: int, seed: int, threads: int) -> tuple[np.ndarray, np.ndarray]:
-    """The best approximations within the span of U, G'GU, (G'G)²U, ... for a random U (Rayleigh-Ritz)."""
+def _leading_eigenpairs(genotypes: Standardized, k: int, seed: int, threads: int) -> tuple[np.ndarray, ...]:
+    """λ, V and GV: the best approximations within the span of U, G'GU, (G'G)²U, ... for a random U (Rayleigh-Ritz)."""
     n, width = len(genotypes.calls.columns), k + SPARE_COLUMNS
     # The basis is most of the memory, and the kernels work in single precision anyway.
     basis = np.empty((PASSES * width, n), np.float32 if genotypes.uses_kernels else np.float64)
@@ -198,18 +142,18 @@ def _leading_eigenpairs(genotypes: Standardized, k: int, seed: int, threads: int
     block = np.random.PCG64(seed).random_raw((n, width)) / 2.0**64 - 0.5
     size, images = 0, []
     with progress("Principal components", PASSES * len(genotypes.row)) as advance:
-        for _ in range(PASSES):
+        for left in reversed(range(PASSES)):
             block = _new_directions(block, basis[:size])
             if not block.shape[1]:
                 break
             basis[size : size + block.shape[1]] = block.T
             size += block.shape[1]
-            image, block = genotypes.sweep(block, advance, threads)
+            image, block = genotypes.sweep(block, advance, threads, and_back=left > 0)
             images.append(image)
     projected = np.hstack(images)
     eigenvalues, rotation = np.linalg.eigh(projected.T @ projected)
-    vectors = (basis[:size].T @ rotation[:, ::-1][:, :k].astype(basis.dtype)).astype(np.float64)
-    return eigenvalues[::-1][:k], vectors
+    leading = rotation[:, ::-1][:, :k]
+    return eigenvalues[::-1][:k], (basis[:size].T @ leading.astype(basis.dtype)).astype(np.float64), projected @ leading
 
 
 def _new_directions(block: np.ndarray, basis: np.ndarray) -> np.ndarray:

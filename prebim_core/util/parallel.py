@@ -1,7 +1,7 @@
 """Work on fixed blocks of rows, on several threads. The blocks do not depend on the threads, so nor do the results."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
@@ -31,9 +31,9 @@ def map_blocks(function: Callable[[slice], T], total: int, size: int, label: str
             yield result
 
 
-def map_in_order(function: Callable[[B], T], items: Sequence[B], threads: int = 1) -> Iterator[T]:
+def map_in_order(function: Callable[[B], T], items: Iterable[B], threads: int = 1) -> Iterator[T]:
     """As `map`, on threads. At most two results a thread wait to be taken, which bounds the memory."""
-    if threads <= 1 or len(items) <= 1:
+    if threads <= 1:
         yield from map(function, items)
         return
     pool = ThreadPoolExecutor(threads)

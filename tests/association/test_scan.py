@@ -5,11 +5,12 @@ import pytest
 import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 from prebim_core.association import scan
 from prebim_core.association.joint_test import JointTest
-from prebim_core.association.prefilter import screen
-from prebim_core.association.scan import FileScan, gather_scans, scan_file, scan_statistics
+from prebim_core.association.prefilter import Screen, read
+from prebim_core.association.scan import FileScan, gather_scans, scan_file
 from prebim_core.errors import InputError
 from prebim_core.io.genotypes.subset import Calls
 from prebim_core.util import progress, store
@@ -20,11 +21,11 @@ from tests.instruments.cohorts import InMemory, brute_force_chi2, draw_calls, im
 def either_path(request, monkeypatch):
     """With small blocks, so that there are many for the threads to share."""
     monkeypatch.setattr("prebim_core.association.joint_test._BLOCK_CELLS", 1)
-    monkeypatch.setattr("prebim_core.association.prefilter._BLOCK_BYTES", 1)
+    monkeypatch.setattr("prebim_core.association.scan._BLOCK_BYTES", 1)
+    monkeypatch.setattr(scan, "_CHUNK", 60)
     monkeypatch.setattr("prebim_core.io.genotypes.subset._PIECE_BYTES", 2_000)
     if request.param == "screened":
         monkeypatch.setattr(scan, "SCREEN_FROM", 0)
-        monkeypatch.setattr(scan, "SCREEN_FROM_SAMPLES", 512)
 
 
 def cohort(seed=0, m=230, n=1203):
@@ -36,8 +37,25 @@ def cohort(seed=0, m=230, n=1203):
     return genotypes, chosen, design
 
 
+def scan_one(file, design, p=1e-4, rows=None, threads=1):
+    (found,) = scan_file(file, np.arange(file.n_variants) if rows is None else rows, [lambda: design], p, threads)
+    if isinstance(found, InputError):
+        raise found
+    return found
+
+
 def discover(files, design, p=1e-4, threads=1):
-    return gather_scans([scan_file(file, np.arange(file.n_variants), design, p, threads=threads) for file in files], p)
+    return gather_scans([scan_one(file, design, p, threads=threads) for file in files], p)
+
+
+def screen(genotypes, design, threshold):
+    test, rows = JointTest(Calls([genotypes], design.samples), design), np.arange(genotypes.n_variants)
+    return Screen(test, threshold).chi2(*read(genotypes, rows), genotypes.variants(rows).chrom)
+
+
+def assert_same(one, other):
+    (tree, arrays), (other_tree, other_arrays) = store.flatten(one), store.flatten(other)
+    assert tree == other_tree and [array.tobytes() for array in arrays] == [array.tobytes() for array in other_arrays]
 
 
 def test_the_statistic_and_the_effects_equal_statsmodels():
@@ -71,11 +89,13 @@ def test_public_data_give_the_hits_of_a_brute_force_scan(public_data, monkeypatc
     )
     for source, screen_from in ((genotypes, np.inf), (padded, 0)):
         monkeypatch.setattr(scan, "SCREEN_FROM", screen_from)
-        monkeypatch.setattr(scan, "SCREEN_FROM_SAMPLES", 512)
-        chi2 = scan_statistics(source, np.arange(len(calls)), design, -2 * np.log(p))
-        np.testing.assert_array_equal(np.flatnonzero(chi2 >= -2 * np.log(p)), hits)
-        np.testing.assert_allclose(chi2[hits], expected[hits], rtol=1e-8)
-        np.testing.assert_allclose(chi2, expected, rtol=1e-3, atol=1e-3)
+        found = scan_one(source, design, p)
+        np.testing.assert_array_equal(found.row, hits)
+        np.testing.assert_allclose(found.chi2, expected[hits], rtol=1e-8)
+    estimates = screen(padded, design, -2 * np.log(p))
+    ruled_out = ~np.isnan(estimates)
+    assert ruled_out.mean() > 0.9
+    np.testing.assert_allclose(estimates[ruled_out], expected[ruled_out], rtol=1e-3, atol=1e-3)
 
 
 def _more(samples, count):
@@ -83,8 +103,8 @@ def _more(samples, count):
     return replace(samples, fid=np.append(samples.fid, ids), iid=np.append(samples.iid, ids))
 
 
-@given(st.integers(0, 10**6), st.sampled_from([515, 4_099, 17_001]), st.sampled_from([0, 0.02, 0.7]))
-def test_the_screen_loses_nothing_among_hostile_covariates_and_gaps(seed, n, missing):
+@given(st.integers(0, 10**6), st.sampled_from([515, 4_099, 17_001]), st.sampled_from([0, 0.02, 0.7]), st.booleans())
+def test_the_screen_loses_nothing_among_hostile_covariates_and_gaps(seed, n, missing, dosages):
     """Some variants are nearly covariates, so that a tiny product with the traits is a large statistic."""
     rng = np.random.default_rng(seed)
     calls = draw_calls(rng, 24, n, missing)
@@ -92,16 +112,18 @@ def test_the_screen_loses_nothing_among_hostile_covariates_and_gaps(seed, n, mis
     calls[8:12] = np.where(traits[:, 0] > 0.5, np.nan, calls[8:12])  # missing by trait
     calls[12:15] = rng.random((3, n)) < 3 / n
     calls[15, : n // 2], calls[16], calls[17] = 0, 1, np.nan
+    if dosages:  # down to a variance that is all in the last bits
+        calls = (1.9 + (calls - 1.9) * rng.choice([1, 0.7, 1e-3, 1e-6], (24, 1))).astype(np.float32).astype(float)
     noise = rng.normal(size=(6, n)) * np.array([0, 1e-4, 1e-3, 1e-2, 0.1, 0.3])[:, None]
     traits[:, 0] += (noise[1:] / noise[1:].std(axis=1, keepdims=True)).sum(axis=0) * rng.uniform(0, 15) / np.sqrt(n)
     covariates = np.column_stack([(imputed(calls[:6]) + noise).T, np.arange(n) < n // 2, np.arange(n) == n - 3])
     chosen = np.union1d(np.flatnonzero(rng.random(n) < 0.9), [n - 3])
-    genotypes = InMemory(calls)
+    genotypes = InMemory(calls, has_dosages=dosages)
     design = make_design(genotypes.samples.take(chosen), traits[chosen], covariates[chosen])
-    test, exact = JointTest(Calls([genotypes], design.samples), design), brute_force_chi2(calls[:, chosen], design)
+    exact = brute_force_chi2(calls[:, chosen], design)
     # Thresholds that a variant only just reaches are the hardest.
     for threshold in (33.6, *rng.choice(exact[exact > 0], 3) * (1 - 1e-9)):
-        ruled_out = ~np.isnan(screen(test, np.arange(24), test.r2(threshold)))
+        ruled_out = ~np.isnan(screen(genotypes, design, threshold))
         assert (exact[ruled_out] < threshold).all()
 
 
@@ -111,8 +133,8 @@ def test_the_screen_rules_out_nearly_all_null_variants_and_estimates_them_closel
     calls = rng.binomial(2, np.where(population, *rng.uniform(0.1, 0.7, (2, 200, 1)))).astype(float)
     genotypes = InMemory(calls)
     design = make_design(genotypes.samples, rng.normal(size=(n, 2)), np.c_[population, rng.normal(size=(n, 10))])
-    test, exact = JointTest(Calls([genotypes], design.samples), design), brute_force_chi2(calls, design)
-    ratio = test.chi2(screen(test, np.arange(200), test.r2(33.6))) / exact
+    exact = brute_force_chi2(calls, design)
+    ratio = screen(genotypes, design, 33.6) / exact
     assert not np.isnan(ratio).any()
     assert np.abs(ratio - 1).max() < 0.1
     assert np.median(ratio) == pytest.approx(1, abs=0.005)
@@ -121,15 +143,49 @@ def test_the_screen_rules_out_nearly_all_null_variants_and_estimates_them_closel
 def test_dosages_are_tested_as_they_are(either_path):
     genotypes, chosen, design = cohort()
     dosages = InMemory(0.8 * genotypes.calls + np.random.default_rng(0).uniform(0, 0.4, (230, 1203)), has_dosages=True)
-    found = scan_statistics(dosages, np.arange(230), design, 20)
-    np.testing.assert_allclose(found, brute_force_chi2(dosages.calls[:, chosen], design), rtol=1e-7)
+    found, expected = scan_one(dosages, design, np.exp(-5)), brute_force_chi2(dosages.calls[:, chosen], design)
+    assert found.row.tolist() == np.flatnonzero(expected >= 10).tolist() and len(found.row) > 10
+    np.testing.assert_allclose(found.chi2, expected[found.row], rtol=1e-7)
+
+
+def test_one_trait_has_the_p_values_of_a_t_test(either_path):
+    genotypes, chosen, design = cohort()
+    design = replace(design, traits=design.traits[:, :1], y=None)
+    fits = (sm.OLS(design.traits, np.c_[calls, design.basis]).fit() for calls in imputed(genotypes.calls[:, chosen]))
+    p = np.array([fit.pvalues[0] for fit in fits])
+    candidates, summary = discover([genotypes], design, 0.01)
+    assert candidates.row.tolist() == np.flatnonzero(p <= 0.01).tolist()
+    np.testing.assert_allclose(candidates.chi2, -2 * np.log(p[candidates.row]), rtol=3e-4)
+    assert summary.inflation == pytest.approx(np.median(stats.chi2.isf(p, 1)) / stats.chi2.median(1), rel=2e-3)
+
+
+@pytest.mark.parametrize("pass_bytes", [1e9, 3e6])
+def test_designs_share_a_pass_and_each_gives_what_it_gives_alone(either_path, monkeypatch, pass_bytes):
+    genotypes, _, whole = cohort()
+    rng, designs = np.random.default_rng(4), []
+    for k in range(5):
+        own = np.flatnonzero(rng.random(len(whole.basis)) < 1 - k / 8)
+        designs.append(make_design(whole.samples.take(own), whole.traits[own, k % 2 :], whole.basis[own, 1 : k + 1]))
+    alone = [scan_one(genotypes, design) for design in designs]
+
+    def faulty():
+        raise InputError("no such column")
+
+    read_rows, packed = [], genotypes.packed
+    monkeypatch.setattr(genotypes, "packed", lambda rows: read_rows.extend(np.arange(230)[rows]) or packed(rows))
+    monkeypatch.setattr(scan, "PASS_BYTES", pass_bytes)
+    fault, *found = scan_file(genotypes, np.arange(230), [faulty, *(lambda d=d: d for d in designs)], 1e-4, 2)
+    assert str(fault) == "no such column"
+    assert_same(found, alone)
+    if scan.SCREEN_FROM == 0:
+        assert np.bincount(read_rows).min() == (1 if pass_bytes == 1e9 else 3)
 
 
 def test_only_the_given_rows_are_scanned_and_constant_ones_are_counted(either_path, tmp_path):
     genotypes, chosen, design = cohort()
     genotypes.calls[10, chosen] = 2
     for rows in (np.delete(np.arange(230), [0, 26]), np.arange(0, 230, 5)):
-        store.save(tmp_path / "scan", scan_file(genotypes, rows, design, 1e-4))
+        store.save(tmp_path / "scan", scan_one(genotypes, design, rows=rows))
         candidates, summary = gather_scans([store.load(tmp_path / "scan", FileScan)], 1e-4)
         hits = rows[brute_force_chi2(genotypes.calls[rows][:, chosen], design) >= -2 * np.log(1e-4)]
         assert candidates.variants.snp.tolist() == [f"rs{row}" for row in hits]
@@ -141,8 +197,7 @@ def test_the_hits_depend_on_no_order_split_allele_unit_or_thread_count(either_pa
     genotypes, _, design = cohort()
     rng = np.random.default_rng(3)
     expected, summary = discover([genotypes], design)
-    one, three = (scan_statistics(genotypes, np.arange(230), design, 20, threads) for threads in (1, 3))
-    assert one.tobytes() == three.tobytes()
+    assert_same(*(scan_one(genotypes, design, threads=threads) for threads in (1, 3)))
     flipped = genotypes.flipped(rng.random(230) < 0.5)
     files = [flipped.part(rows, rng.permutation(1203)) for rows in np.array_split(rng.permutation(230), 3)]
     found, other = discover(files, replace(design, traits=design.traits[:, ::-1] * [1e-9, -1e6] + [0, 1e9]))
@@ -166,7 +221,7 @@ def test_each_step_reports_its_progress_up_to_the_end(either_path, monkeypatch, 
 
 def test_no_rows_and_no_hits_are_results(either_path):
     genotypes, _, design = cohort()
-    candidates, summary = gather_scans([scan_file(genotypes, np.empty(0, int), design, 5e-8)], 5e-8)
+    candidates, summary = gather_scans([scan_one(genotypes, design, 5e-8, np.empty(0, int))], 5e-8)
     assert (len(candidates.row), summary.n_tested, len(summary.qq_observed)) == (0, 0, 0)
     assert [note.code for note in candidates.notes] == ["nothing_discovered"]
 

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from prebim_core.kernels.matmul import ROUNDING, Stripes, centred_values
-from tests.instruments.cohorts import InMemory, draw_calls, imputed
+from prebim_core.kernels.matmul import ROUNDING, Stripes
+from tests.instruments.cohorts import InMemory, draw_calls
 
 
 def compare_with_numpy(n, m, n_columns, share, seed):
@@ -19,19 +19,17 @@ def compare_with_numpy(n, m, n_columns, share, seed):
     stripes, rows = Stripes.covering(rng.permutation(chosen), 4 * packed.shape[1]), rng.permutation(m)
     np.testing.assert_array_equal(stripes.columns, chosen)
 
-    calls = calls[rows][:, chosen]
-    counts = stripes.count(packed, rows)
-    np.testing.assert_array_equal(counts.T, np.sum([calls == 2, np.isnan(calls), calls == 1, calls == 0], axis=2))
-
-    centred, values = imputed(calls) - imputed(calls).mean(axis=1, keepdims=True), centred_values(counts)
     matrix = rng.standard_cauchy((len(chosen), n_columns))
-    error = stripes.project(packed, rows, values, stripes.arrange(matrix))[:, :n_columns] - centred @ matrix
-    lengths = np.outer(np.linalg.norm(centred, axis=1), np.linalg.norm(matrix, axis=0))
-    assert (np.abs(error) <= ROUNDING * lengths + 1e-9).all()
-
-    factors = np.asfortranarray(rng.normal(size=(m, n_columns)))
-    combined = stripes.collect(stripes.combine(packed[rows], values, factors), n_columns)
-    np.testing.assert_allclose(combined, centred.T @ factors, atol=1e-4)
+    dosages = (calls * rng.random(calls.shape)).astype(np.float32)
+    for stored, values in ((packed, calls), (dosages, dosages.astype(float))):
+        values = values[rows][:, chosen]
+        sums = [np.isfinite(values).sum(axis=1), np.nansum(values, axis=1), np.nansum(values**2, axis=1)]
+        np.testing.assert_allclose(stripes.sums(stored, rows).T, sums, rtol=1e-13)
+        means = rng.uniform(0, 2, m).astype(np.float32).astype(float)
+        centred = np.nan_to_num(values - means[:, None])
+        error = stripes.project(stored, rows, means, stripes.arrange(matrix))[:, :n_columns] - centred @ matrix
+        lengths = np.outer(np.linalg.norm(centred, axis=1), np.linalg.norm(matrix, axis=0))
+        assert (np.abs(error) <= ROUNDING * lengths).all()
 
 
 @given(
@@ -56,4 +54,4 @@ def test_reading_beyond_the_calls_is_refused():
     stripes = Stripes.covering(np.arange(1000), 1000)
     for shape, row in (((3, 249), 0), ((3, 250), 3)):
         with pytest.raises(IndexError):
-            stripes.count(np.zeros(shape, np.uint8), np.array([row]))
+            stripes.sums(np.zeros(shape, np.uint8), np.array([row]))

@@ -6,16 +6,17 @@ import pytest
 
 from prebim_core.errors import InputError
 from prebim_core.io.genotypes.subset import Calls
-from prebim_core.qc import pca
+from prebim_core.qc import pca, standardized
 from prebim_core.qc.pca import choose_variants, principal_components
 from tests.instruments.cohorts import InMemory, draw_calls, imputed, open_only_fileset
 
 
 @pytest.fixture(params=["numpy", "kernels"])
 def tolerance(request, monkeypatch):
-    monkeypatch.setattr(pca, "_BLOCK_BYTES", 1)  # several blocks, for the threads to share
+    for name in ("_BLOCK_BYTES", "_PACKED_BYTES", "_TILES_A_TASK"):  # several blocks, for the threads to share
+        monkeypatch.setattr(standardized, name, 1)
     if request.param == "kernels":
-        monkeypatch.setattr(pca, "KERNEL_FROM", 0)
+        monkeypatch.setattr(standardized, "KERNEL_FROM", 0)
     return 1e-5 if request.param == "kernels" else 1e-8
 
 
@@ -31,11 +32,9 @@ def frequencies(file, passed):
     return np.nanmean(file.dosages(slice(None))[:, np.isin(file.samples.iid, passed.iid)], axis=1, dtype=float) / 2
 
 
-def components(files, passed, k=3, threads=1):
+def components(files, passed, k=3, **options):
     stats = [SimpleNamespace(eaf=frequencies(file, passed)) for file in files]
-    return principal_components(
-        files, [np.arange(file.n_variants) for file in files], stats, passed, k, 1, threads=threads
-    )
+    return principal_components(files, [np.arange(file.n_variants) for file in files], stats, passed, k, 1, **options)
 
 
 def chosen_rows(genotypes, rows=None):
@@ -72,6 +71,15 @@ def test_splitting_flipping_and_threads_change_no_bit_and_sample_order_only_roun
     np.testing.assert_allclose(
         components(files, structured.samples.take(order), 6).scores, expected[order], atol=tolerance
     )
+
+
+def test_projected_samples_change_no_component_and_a_copy_gets_the_scores_of_its_original(structured, tolerance):
+    passed, copied = structured.samples.take(np.arange(1101)), np.arange(0, 1101, 50)
+    more = InMemory(np.hstack([structured.calls, structured.calls[:, copied]]))
+    found = components([more], passed, 12, projected=more.samples.take(np.arange(1101, more.n_samples)))
+    assert found.samples.iid.tolist() == more.samples.iid.tolist()
+    np.testing.assert_allclose(found.scores[:1101], components([structured], passed, 12).scores, atol=10 * tolerance)
+    np.testing.assert_allclose(found.scores[1101:, :3], found.scores[copied, :3], atol=1e-4)
 
 
 def test_dosages_are_used_as_they_are(structured, tolerance):

@@ -78,9 +78,7 @@ class Bgen(Genotypes):
                 "Give both parts: {bgen: ..., sample: ...}."
             )
         if inside is None:
-            raise InputError(
-                f"The sample IDs inside {self._name} are damaged. Give its .sample file, or copy it anew."
-            )
+            raise InputError(f"The sample IDs inside {self._name} are damaged. Give its .sample file, or copy it anew.")
         return make_samples(["0"] * n, inside, self.fileset.calls)
 
     def iter_variants(self) -> Iterator[tuple[int, Variants]]:

@@ -7,7 +7,7 @@ import numpy as np
 from prebim_core.io.genotypes.base import Genotypes
 from prebim_core.kernels.packed import pack, packed_width, select_samples, unpack
 from prebim_core.records.samples import Samples
-from prebim_core.util.parallel import rows_per_block, split
+from prebim_core.util.parallel import map_in_order, rows_per_block, split
 
 _PIECE_BYTES = 1 << 22
 _CALLS_OF_BYTE = unpack(np.arange(256, dtype=np.uint8)[:, None], 4)
@@ -18,16 +18,18 @@ _TOTALS_OF_BYTE = np.column_stack([(_CALLS_OF_BYTE >= 0).sum(axis=1), np.maximum
 class Calls:
     """Columns are the samples of the first file, padded to whole bytes; all but the chosen ones count as missing.
 
-    Masking is much quicker than picking samples out of packed bytes. Variants are given as arrays `file` and `row`.
+    Masking is much quicker than picking samples out of packed bytes, unless they are few. If `picked`, the columns are
+    the chosen samples alone. Variants are given as arrays `file` and `row`.
     """
 
-    def __init__(self, files: Sequence[Genotypes], samples: Samples) -> None:
-        self.files = files
-        self.width = 4 * packed_width(files[0].n_samples)
-        self.columns = files[0].columns(samples)  # of each chosen sample
-        # Where each column's sample is in each file; None if as in the first.
+    def __init__(self, files: Sequence[Genotypes], samples: Samples, *, picked: bool = False) -> None:
+        self.files, self.picked = files, picked
+        self.width = 4 * packed_width(len(samples) if picked else files[0].n_samples)
+        self.columns = np.arange(len(samples)) if picked else files[0].columns(samples)  # of each chosen sample
+        # Where each column's sample is in each file; None if in that very column.
+        as_first = self.spread(files[0].columns(samples)) if picked else None
         self._elsewhere = [
-            None if _same_order(file, files[0]) else self.spread(file.columns(samples)) for file in files
+            as_first if _same_order(file, files[0]) else self.spread(file.columns(samples)) for file in files
         ]
         self._chosen = self.spread(np.ones(len(samples), bool))
         self._keep = pack(np.where(self._chosen, 0, 2)[None])[0]  # the codes 11 and 00
@@ -41,19 +43,39 @@ class Calls:
 
     def packed(self, file: np.ndarray, row: np.ndarray) -> np.ndarray:
         """Hard calls in the coding of a .bed. A dosage becomes the nearest whole number."""
-        packed = np.empty((len(row), self.width // 4), np.uint8)
-        for k, places in self._pieces(file):
-            packed[places] = self._packed(k, row[places])
+        packed = self.unmasked(file, row)
+        packed &= self._keep
+        packed |= self._blank
         return packed
 
-    def centred(self, file: np.ndarray, row: np.ndarray) -> np.ndarray:
+    def unmasked(
+        self, file: np.ndarray, row: np.ndarray, out: np.ndarray | None = None, threads: int = 1
+    ) -> np.ndarray:
+        """As `packed`, but with any codes in the columns that are not chosen."""
+        packed = np.empty((len(row), self.width // 4), np.uint8) if out is None else out
+
+        def read(piece: tuple[int, np.ndarray]) -> None:
+            k, places = piece
+            own, elsewhere = self.files[k], self._elsewhere[k]
+            if own.has_dosages:
+                whole = np.nan_to_num(np.rint(self._dosages(k, row[places])), copy=False, nan=-1)
+                packed[places] = pack(whole.astype(np.int8))
+            else:
+                calls = own.packed(row[places])
+                packed[places] = calls if elsewhere is None else select_samples(calls, elsewhere)
+
+        list(map_in_order(read, self._pieces(file), threads))
+        return packed
+
+    def centred(self, file: np.ndarray, row: np.ndarray, means: np.ndarray | None = None) -> np.ndarray:
         """(variants, width) copies of the effect allele less their mean; zero where missing, which imputes the mean."""
         centred = np.empty((len(row), self.width))
         for k, places in self._pieces(file):
             dosages = self.files[k].has_dosages
-            read, centre = (self._dosages, _centre_dosages) if dosages else (self._packed, _centre_packed)
-            for place, calls in zip(places, read(k, row[places]), strict=True):
-                centre(calls, centred[place])
+            read = self._dosages(k, row[places]) if dosages else self.packed(file[places], row[places])
+            for place, calls in zip(places, read, strict=True):
+                centre = _centre_dosages if dosages else _centre_packed
+                centre(calls, None if means is None else means[place], centred[place])
         return centred
 
     def _pieces(self, file: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
@@ -65,15 +87,6 @@ class Calls:
             for piece in split(len(places), rows_per_block(row_bytes, _PIECE_BYTES)):
                 yield k, places[piece]
 
-    def _packed(self, k: int, rows: np.ndarray) -> np.ndarray:
-        file, elsewhere = self.files[k], self._elsewhere[k]
-        if file.has_dosages:
-            return pack(np.nan_to_num(np.rint(self._dosages(k, rows)), copy=False, nan=-1).astype(np.int8))
-        packed = file.packed(rows) if elsewhere is None else select_samples(file.packed(rows), elsewhere)
-        packed = packed & self._keep
-        packed |= self._blank
-        return packed
-
     def _dosages(self, k: int, rows: np.ndarray) -> np.ndarray:
         read, elsewhere = self.files[k].dosages(rows), self._elsewhere[k]
         read = read if elsewhere is None else read.take(elsewhere, axis=1)
@@ -82,22 +95,24 @@ class Calls:
         return dosages
 
 
-def _centre_packed(packed: np.ndarray, out: np.ndarray) -> None:
+def _centre_packed(packed: np.ndarray, mean: float | None, out: np.ndarray) -> None:
     codes = packed.astype(np.intp)
-    called, alleles = np.bincount(codes, minlength=256) @ _TOTALS_OF_BYTE
+    called, alleles = np.bincount(codes, minlength=256) @ _TOTALS_OF_BYTE if mean is None else (1, mean)
     # Whole numbers up to the division, so that exchanging the alleles changes only the sign.
     values = np.array([-alleles, called - alleles, 2 * called - alleles, 0]) / max(called, 1)
     values[_CALLS_OF_BYTE].take(codes, axis=0, out=out.reshape(-1, 4), mode="clip")
 
 
-def _centre_dosages(dosages: np.ndarray, out: np.ndarray) -> None:
+def _centre_dosages(dosages: np.ndarray, mean: float | None, out: np.ndarray) -> None:
     missing = np.flatnonzero(np.isnan(dosages))
     out[:] = dosages
     out[missing] = 0
-    out -= out.sum() / max(len(out) - len(missing), 1)
+    out -= out.sum() / max(len(out) - len(missing), 1) if mean is None else mean
     out[missing] = 0
 
 
 def _same_order(one: Genotypes, other: Genotypes) -> bool:
+    if one is other:
+        return True
     ids, others = one.samples, other.samples
     return ids is others or (np.array_equal(ids.iid, others.iid) and np.array_equal(ids.fid, others.fid))
