@@ -33,6 +33,8 @@ class Trait:
         The median follow-up time.
     heritability : float, optional
         As the mixed model estimated it.
+    prevalence : float, optional
+        A disease's in the population, where the sample has more cases than that and was weighted back to it.
 
     Examples
     --------
@@ -52,3 +54,4 @@ class Trait:
     case: str = ""
     follow_up: float | None = None
     heritability: float | None = None
+    prevalence: float | None = None

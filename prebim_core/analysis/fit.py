@@ -1,42 +1,122 @@
 """From moments or summary statistics to a `Result`, in three steps: estimators, diagnostics, tables."""
 
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
 
 from prebim_core.analysis.tables import result_of, with_dropped
+from prebim_core.diagnostics.other_traits import SetAside
 from prebim_core.diagnostics.run import diagnose
-from prebim_core.estimates import Fit, Settings
+from prebim_core.errors import first_few
+from prebim_core.estimates import Direction, Estimate, Fit, Jackknife, Settings, oriented
 from prebim_core.methods.base import no_answer, run_method
-from prebim_core.methods.registry import checked_names, get_method, get_summary_method
-from prebim_core.methods.usable import usable_part
+from prebim_core.methods.confounder_snps import confounder_snps
+from prebim_core.methods.multivariable import confounders_of
+from prebim_core.methods.registry import METHODS, checked_names, get_method, get_summary_method
+from prebim_core.methods.usable import Part, not_candidates, usable_part
 from prebim_core.moments import Moments
+from prebim_core.notes import Note
 from prebim_core.records.instruments import Dropped
 from prebim_core.result import Result
 from prebim_core.summaries import Summaries
 
+Data = TypeVar("Data", Moments, Summaries)
 NEEDS_MOMENTS = "This method needs individual-level data or their moments; summary statistics are not enough."
 
 
 def analyse(
-    data: Moments | Summaries,
+    data: Data,
     methods: Sequence[str],
     settings: Settings,
     name: str = "main",
     seed: int = 1,
     diagnostics: bool = True,
     dropped: Sequence[Dropped] = (),
+    jackknives: Sequence[Jackknife] = (),
 ) -> Result:
-    """The first method is the primary one. `diagnostics=False` skips the slower ones and changes no estimate."""
-    part, usable = usable_part(data)
-    fits = {method: _fit(part, method, settings) for method in checked_names(methods)}
-    findings = diagnose(part, fits, settings, seed, thorough=diagnostics)
-    return with_dropped(result_of(name, settings, data, usable, findings), dropped)
+    """The first method is the primary one. `diagnostics=False` skips the slower ones and changes no estimate.
+
+    `dropped` are the SNPs that were left out earlier, and `jackknives` stand in for folds that a file withheld.
+    """
+    primary, *others = checked_names(methods)
+    names = [primary, *(method for method in others if confounders_of(data) or not METHODS[method].needs_confounders)]
+    data = with_unique_names(data)
+    parts, aside = _parts(data, names)
+
+    fits = {method: _fit(part, method, settings, _unselected(data)) for method, part in parts.items()}
+    with_them = None
+    if any(mask.any() for mask in aside.values()):
+        with_them = analyse(replace(data, others=()), [primary], settings, diagnostics=False).fits[primary]
+
+    findings = diagnose(data, parts, fits, SetAside(aside, with_them), settings, seed, diagnostics, jackknives)
+    return with_dropped(result_of(name, settings, data, parts, findings), dropped)
 
 
 analyse_summaries = analyse
 
 
-def _fit(data: Moments | Summaries, method: str, settings: Settings) -> Fit:
-    if isinstance(data, Moments):
-        return run_method(get_method(method), data, settings)
-    estimator = get_summary_method(method)
-    return run_method(estimator, data, settings) if estimator else no_answer(settings, NEEDS_MOMENTS)
+def with_unique_names(data: Data) -> Data:
+    """Variants that share an ID become ID:other_allele:effect_allele, or where that is no help, ID#1, ID#2, ..."""
+    variants = data.variants
+    repeated = {name for name, count in Counter(variants.snp).items() if count > 1}
+    if not repeated:
+        return data
+    names = [
+        f"{name}:{other}:{effect}" if name in repeated and other and effect else name
+        for name, other, effect in zip(variants.snp, variants.other_allele, variants.effect_allele, strict=True)
+    ]
+    counts, numbers = Counter(names), Counter[str]()
+    for j, name in enumerate(names):
+        while counts[name] > 1 and names[j] in counts:
+            numbers[name] += 1
+            names[j] = f"{name}#{numbers[name]}"
+    message = (
+        f"Some variants share an ID, to which their alleles or a number were added: {first_few(sorted(repeated))}."
+    )
+    notes = (*data.notes, Note("info", "ids_repeated", message))
+    return replace(data, variants=replace(variants, snp=np.array(names, dtype=object)), notes=notes)
+
+
+def _parts(data: Moments | Summaries, methods: Sequence[str]) -> tuple[dict[str, Part], dict[str, np.ndarray]]:
+    """What each method is given, and by confounder the mask of the SNPs that the primary one loses to it.
+
+    The conventional methods get all SNPs and take the exposure's own. The others get the candidates of X and Y.
+    """
+    excluded = not_candidates(data)
+    candidate = ~np.isin(np.arange(len(data.variants)), list(excluded))
+    aside = {name: mask & candidate for name, mask in confounder_snps(data).items()}
+    for name, mask in reversed(aside.items()):
+        excluded |= dict.fromkeys(np.flatnonzero(mask).tolist(), f"confounder: explains more of {name}")
+    narrowed = {method: bool(excluded) and not METHODS[method].own for method in methods}
+    parts = {each: usable_part(data, excluded if each else {}) for each in set(narrowed.values())}
+    about = METHODS[methods[0]]
+    return {method: parts[narrowed[method]] for method in methods}, aside if about.uses_snps and not about.own else {}
+
+
+def _unselected(data: Moments | Summaries) -> dict[Direction, str]:
+    """The directions for whose exposure no SNP was selected, each with the reason that it has no estimate."""
+    owners = {""} if data.selected_by is None else set(data.selected_by)
+    traits: dict[Direction, str] = {"x_to_y": "x", "y_to_x": "y"}
+    return {
+        direction: f"No SNP was selected for {oriented(direction, data.x, data.y)[0].name}."
+        for direction, trait in traits.items()
+        if not owners & {trait, "both", ""}
+    }
+
+
+def _fit(part: Part, method: str, settings: Settings, unselected: dict[Direction, str]) -> Fit:
+    if isinstance(part.data, Moments):
+        fit = run_method(get_method(method), part.data, settings)
+    elif estimator := get_summary_method(method):
+        fit = run_method(estimator, part.data, settings)
+    else:
+        return no_answer(settings, NEEDS_MOMENTS)
+    absent = {
+        direction: Estimate("not_identified", reason=unselected[direction])
+        for direction in fit.estimates
+        if direction in unselected and METHODS[method].uses_snps
+    }
+    return replace(fit, estimates=fit.estimates | absent)

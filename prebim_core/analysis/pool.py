@@ -1,6 +1,5 @@
-"""Pooling cohorts' moments: exactly the stacked data, each cohort with its own intercept and covariates."""
+"""Pooling cohorts: checking that their moments belong together, and whether their estimates agree."""
 
-import math
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,7 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from prebim_core.analysis.align import Alignment, align, check_overlap, fingerprints, refuse_copies
+from prebim_core.analysis.align import Alignment, align, check_overlap, refuse_copies
+from prebim_core.analysis.stack import add_moments
 from prebim_core.analysis.tables import COLUMNS, with_diagnostics
 from prebim_core.errors import InputError, first_few
 from prebim_core.estimates import Jackknife, Recipe, oriented
@@ -21,6 +21,7 @@ from prebim_core.notes import Note
 from prebim_core.records.alleles import FREQUENCY_GAP
 from prebim_core.records.instruments import Dropped, count_reasons
 from prebim_core.result import Result
+from prebim_core.summaries import OtherTrait
 from prebim_core.traits import Trait
 
 DISAGREE = 0.05
@@ -80,7 +81,8 @@ def pool_moments(
     """Pool several cohorts' moments, on the SNPs that all share.
 
     The cross-products are added, which equals one analysis of the stacked cohorts, each with its own intercept and
-    covariates. SNPs are matched by ID and alleles, and the first cohort sets the effect allele.
+    covariates. For a disease, each cohort is weighted by its information. SNPs are matched by ID and alleles, and the
+    first cohort sets the effect allele.
 
     Parameters
     ----------
@@ -120,6 +122,7 @@ def pool(cohorts: Sequence[Cohort], allow_different_traits: bool = False, same_s
     sources, labels = [cohort.source for cohort in cohorts], [cohort.label for cohort in cohorts]
     refuse_copies([cohort.moments for cohort in cohorts], sources)
     oriented, notes = _match_traits(cohorts, allow_different_traits)
+    notes += _design_notes(oriented, sources, labels)
     alignment = align(oriented, labels, same_strand)
     parts = alignment.cohorts
     if not parts[0].n_snps:
@@ -130,7 +133,7 @@ def pool(cohorts: Sequence[Cohort], allow_different_traits: bool = False, same_s
         )
     notes += check_overlap(parts, sources, labels)
     notes += _alignment_notes(alignment) + _frequency_notes(parts) + _scale_notes(parts, labels)
-    pooled = _add(parts, (*notes, *_cohort_notes(parts, labels)))
+    pooled = add_moments(parts, (*notes, *_cohort_notes(parts, labels)))
     return Pool(pooled, dict(zip(labels, parts, strict=True)), alignment.dropped)
 
 
@@ -148,6 +151,11 @@ def _match_traits(cohorts: Sequence[Cohort], allowed: bool) -> tuple[list[Moment
             )
         oriented.append(moments.swapped() if exchanged else moments)
         for role, ours, theirs in (("x", first.moments.x, oriented[-1].x), ("y", first.moments.y, oriented[-1].y)):
+            if ours.scale != theirs.scale:
+                raise InputError(
+                    f"The scales differ: {role} is {_describe(ours)} in {first.source}, but {_describe(theirs)} in "
+                    f"{cohort.source}. Effects on different scales cannot be pooled: give it one type in every cohort."
+                )
             if _same_trait(ours, theirs):
                 continue
             if not allowed:
@@ -161,6 +169,40 @@ def _match_traits(cohorts: Sequence[Cohort], allowed: bool) -> tuple[list[Moment
     return oriented, notes
 
 
+def _design_notes(cohorts: Sequence[Moments], sources: Sequence[str], labels: Sequence[str]) -> list[Note]:
+    within = [moments.relatives == "within_family" for moments in cohorts]
+    if any(within) and not all(within):
+        raise InputError(
+            f"{sources[within.index(True)]} was analysed within families, and {sources[within.index(False)]} was not. "
+            "Their pool would not be free of the biases that siblings remove: fit the two kinds apart."
+        )
+    notes = []
+    for column in ("x", "y"):
+        traits = [getattr(moments, column) for moments in cohorts]
+        cases = [trait.case for trait in traits]
+        if len(set(cases) - {""}) > 1:
+            listed = ", ".join(f'"{case}" in {label}' for case, label in zip(cases, labels, strict=True) if case)
+            notes.append(Note("info", "cases_differ", f"A case of {traits[0].name} is {listed}."))
+    first: dict[str, tuple[OtherTrait, str]] = {}
+    for moments, source in zip(cohorts, sources, strict=True):
+        for theirs in moments.others:
+            ours, place = first.setdefault(theirs.trait.name, (theirs, source))
+            if (
+                ours.role != theirs.role
+                or ours.trait.scale != theirs.trait.scale
+                or not _same_trait(ours.trait, theirs.trait)
+            ):
+                raise InputError(
+                    f"{place} has the {ours.role} {_describe(ours.trait)}, and {source} the {theirs.role} "
+                    f"{_describe(theirs.trait)}. Give it one role, type and transform in every cohort, or two names."
+                )
+    counts = Counter(other.trait.name for moments in cohorts for other in moments.others)
+    if partial := [name for name, count in counts.items() if count < len(cohorts)]:
+        message = f"Not every cohort has {first_few(partial)}; the SNPs' effects on each come from those that do."
+        notes.append(Note("info", "other_traits_differ", message))
+    return notes
+
+
 def _same_trait(ours: Trait, theirs: Trait) -> bool:
     units_agree = ours.unit == theirs.unit or not (ours.unit and theirs.unit)
     return units_agree and (ours.name, ours.transform, ours.binary) == (theirs.name, theirs.transform, theirs.binary)
@@ -168,39 +210,8 @@ def _same_trait(ours: Trait, theirs: Trait) -> bool:
 
 def _describe(trait: Trait) -> str:
     details = [f"transform {trait.transform}", trait.unit, "binary" if trait.binary else ""]
+    details += [] if trait.scale == "linear" else [trait.scale.replace("_", " ")]
     return f'"{trait.name}" ({", ".join(filter(None, details))})'
-
-
-def _add(parts: Sequence[Moments], notes: tuple[Note, ...]) -> Moments:
-    sizes = np.array([part.n for part in parts])
-    counts = {0 if part.folds is None else len(part.folds) for part in parts}
-    folded = len(counts) == 1 and 0 not in counts
-    frequencies = [part.eaf for part in parts if part.eaf is not None]
-    return Moments(
-        np.sum([part.cross_products for part in parts], axis=0),
-        sizes.sum(),
-        folds=sum(part.folds for part in parts) if folded else None,  # type: ignore[arg-type, misc]
-        fold_sizes=sum(part.fold_sizes for part in parts) if folded else None,  # type: ignore[arg-type, misc]
-        # Every cohort after the first spends a column on its own intercept.
-        n_covariates=sum(part.n_covariates + 1 for part in parts) - 1,
-        variants=parts[0].variants,
-        eaf=np.average(frequencies, axis=0, weights=sizes) if len(frequencies) == len(parts) else None,
-        x=_stack_trait([part.x for part in parts], sizes),
-        y=_stack_trait([part.y for part in parts], sizes),
-        covariates=tuple(dict.fromkeys(term for part in parts for term in part.covariates)),
-        selected_in_sample=any(part.selected_in_sample for part in parts),
-        notes=notes,
-        pooled_from=tuple(fingerprint for part in parts for fingerprint in fingerprints(part)),
-    )
-
-
-def _stack_trait(traits: Sequence[Trait], sizes: np.ndarray) -> Trait:
-    """The mean and standard deviation that the stacked column would have."""
-    trait = replace(traits[0], binary=all(trait.binary for trait in traits))
-    means, sds = np.array([(trait.mean, trait.sd) for trait in traits], dtype=float).T
-    mean = float(np.average(means, weights=sizes))
-    sd = math.sqrt(((sizes - 1) @ sds**2 + sizes @ (means - mean) ** 2) / (sizes.sum() - 1))
-    return replace(trait, mean=None if math.isnan(mean) else mean, sd=None if math.isnan(sd) else sd)
 
 
 def _alignment_notes(alignment: Alignment) -> list[Note]:
@@ -243,7 +254,7 @@ def _scale_notes(parts: Sequence[Moments], labels: Sequence[str]) -> list[Note]:
     notes = []
     for column, trait in ((-2, parts[0].x), (-1, parts[0].y)):
         sds = np.sqrt([part.cross_products[column, column] / (part.n - part.n_covariates - 1) for part in parts])
-        if not trait.binary and sds.max() > SD_RATIO * sds.min():
+        if not trait.binary and trait.scale == "linear" and sds.max() > SD_RATIO * sds.min():
             message = (
                 f"The adjusted standard deviation of {trait.name} is {sds.max():.3g} in {labels[int(sds.argmax())]}, "
                 f"but {sds.min():.3g} in {labels[int(sds.argmin())]}."

@@ -6,10 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from prebim_core.analysis.fit import analyse
+from prebim_core.analysis.fit import analyse, with_unique_names
 from prebim_core.analysis.pool import Cohort, pool, with_cohorts
-from prebim_core.analysis.tables import estimates_table, with_diagnostics, with_dropped
-from prebim_core.diagnostics.resampling import widened
+from prebim_core.analysis.tables import with_dropped
 from prebim_core.estimates import Fit, Jackknife, Recipe, Settings
 from prebim_core.io.moments_file import SAMPLES_PER_SNP, shareable, write_stored
 from prebim_core.io.snp_lists.selection import Selection
@@ -38,26 +37,6 @@ def jackknives_of(moments: Moments, fits: Mapping[str, Fit]) -> tuple[Jackknife,
     )
 
 
-def restore(result: Result, moments: Moments, stored: Sequence[Jackknife]) -> tuple[Result, list[str]]:
-    """A jackknife holds for one set of instruments. Also gives the methods that chose some other set."""
-    known = {(entry.method, entry.direction, entry.snps): entry for entry in stored}
-    fits, rows, unchecked = dict(result.fits), [], []
-    for method, fit in result.fits.items():
-        estimates = dict(fit.estimates)
-        for direction, estimate in fit.estimates.items():
-            if entry := known.get((method, direction, tuple(estimate.snps))):
-                checked = replace(estimate, details=estimate.details | entry.values)
-                sized = replace(moments, fold_sizes=np.array(entry.fold_sizes))
-                estimates[direction] = widened(sized, checked, result.settings.level)
-                added = [item for item in estimates[direction].details.items() if item[0] not in estimate.details]
-                rows += [(method, direction, *item) for item in added]
-            elif METHODS[method].widens and estimate.snps:
-                unchecked.append(method)
-        fits[method] = replace(fit, estimates=estimates)
-    table = estimates_table(result.name, fits, (result.x.name, result.y.name), result.n)
-    return with_diagnostics(replace(result, fits=fits, estimates=table), rows), list(dict.fromkeys(unchecked))
-
-
 def write_shareable(
     path: Path,
     moments: Moments,
@@ -74,10 +53,8 @@ def write_shareable(
     write_stored(path, shared, Recipe(name, tuple(methods), settings, seed), jackknives)
 
 
-def follow(recipe: Recipe, moments: Moments, diagnostics: bool = True) -> Result:
-    return analyse(
-        moments, recipe.methods, recipe.settings, name=recipe.name, seed=recipe.seed, diagnostics=diagnostics
-    )
+def follow(recipe: Recipe, moments: Moments, diagnostics: bool = True, jackknives: Sequence[Jackknife] = ()) -> Result:
+    return analyse(moments, recipe.methods, recipe.settings, recipe.name, recipe.seed, diagnostics, (), jackknives)
 
 
 def refit(
@@ -91,14 +68,14 @@ def refit(
     """The result, and the moments that were analysed."""
     cohorts, unselected, notes = _select(cohorts, selection)
     pooled = pool(cohorts, allow_different_traits, same_strand)
-    result = follow(recipe, pooled.moments, diagnostics)
+    whole = len(cohorts) == 1 and not unselected
+    result = follow(recipe, pooled.moments, diagnostics, cohorts[0].jackknives if whole else ())
     if pooled.cohorts:
         primary = replace(recipe, methods=recipe.methods[:1])
         alone = {label: follow(primary, part, False) for label, part in pooled.cohorts.items()}
         result = with_cohorts(result, alone)
     if pooled.moments.folds is None and any(cohort.written_by for cohort in cohorts):
-        whole = len(cohorts) == 1 and not unselected
-        result = _without_folds(result, pooled.moments, cohorts[0].jackknives if whole else ())
+        result = _without_folds(result)
     notes += _recipe_notes(cohorts, recipe)
     result = with_dropped(result, [*unselected, *pooled.dropped])
     return replace(result, notes=(*result.notes, *notes)), pooled.moments
@@ -107,22 +84,31 @@ def refit(
 def _select(cohorts: Sequence[Cohort], selection: Selection) -> tuple[Sequence[Cohort], list[Dropped], list[Note]]:
     if selection.snps is None and not selection.exclude:
         return cohorts, [], []
-    names = np.array(list(dict.fromkeys(np.concatenate([c.moments.variants.snp for c in cohorts]))), dtype=object)
-    chosen, notes = selection.mask(names, cohorts[0].source if len(cohorts) == 1 else "The pool")
+    # A variant whose ID is repeated answers to that ID, and to its unique name in the results.
+    unique = [with_unique_names(cohort.moments).variants.snp for cohort in cohorts]
+    id_of = dict(zip(np.concatenate(unique), np.concatenate([c.moments.variants.snp for c in cohorts]), strict=True))
+    names, spellings = np.array(list(id_of), dtype=object), [*id_of, *id_of.values()]
+    source = cohorts[0].source if len(cohorts) == 1 else "The pool"
+    wanted, notes = replace(selection, exclude=()).mask(spellings, source)
+    allowed, more = replace(selection, snps=None).mask(spellings, source)
+    chosen, notes = wanted.reshape(2, -1).any(axis=0) & allowed.reshape(2, -1).all(axis=0), notes + more
     kept = set(names[chosen])
     subsets = [
-        replace(
-            cohort, moments=cohort.moments.subset([j for j, n in enumerate(cohort.moments.variants.snp) if n in kept])
-        )
-        for cohort in cohorts
+        replace(cohort, moments=cohort.moments.subset([j for j, name in enumerate(own) if name in kept]))
+        for cohort, own in zip(cohorts, unique, strict=True)
     ]
     notes.append(Note("info", "snps_selected", f"{len(kept):,} of the {len(names):,} stored SNPs were selected."))
     return subsets, [Dropped(name, "not_selected") for name in names[~chosen]], notes
 
 
-def _without_folds(result: Result, moments: Moments, jackknives: Sequence[Jackknife]) -> Result:
-    """Repeat what can be repeated of the analysis that wrote the file, and say what cannot."""
-    result, unchecked = restore(result, moments, jackknives)
+def _without_folds(result: Result) -> Result:
+    """Say what cannot be repeated of the analysis that wrote the file."""
+    unchecked = [
+        method
+        for method, fit in result.fits.items()
+        if METHODS[method].widens
+        and any(e.snps and "interval_widening" not in e.details for e in fit.estimates.values())
+    ]
     lacking = [f"the estimates of {name}" for name in result.fits if METHODS[name].needs_folds]
     lacking += [f"the jackknife that may widen the intervals of {name}" for name in unchecked]
     message = (

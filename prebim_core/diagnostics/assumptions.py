@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from prebim_core.diagnostics.influence import SnpEffects
 from prebim_core.estimates import DIRECTIONS, Direction, Fit, oriented
 from prebim_core.methods.scales import standard_deviations
+from prebim_core.methods.wald_ratios import SnpEffects
 from prebim_core.moments import Moments
 from prebim_core.summaries import Summaries
 

@@ -1,93 +1,24 @@
-"""Each instrument's Wald ratio and outlier test, and the leave-one-out estimates."""
+"""Each instrument's outlier test, and the estimates that no single instrument can drive."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from prebim_core.estimates import Direction, oriented
-from prebim_core.methods.iv import COLLINEAR, ReducedForm, Rows, residual_square
-from prebim_core.summaries import Summaries
+from prebim_core.methods.iv import COLLINEAR, ReducedForm, residual_square
+from prebim_core.methods.wald_ratios import SnpEffects, bootstrap_median
 
 MEDIAN_DRAWS = 500
 
 
-@dataclass(frozen=True)
-class SnpEffects:
-    """Each SNP's effect γ on the exposure and Γ on the outcome, with standard errors s_γ and s_Γ."""
-
-    exposure: np.ndarray
-    outcome: np.ndarray
-    exposure_se: np.ndarray
-    outcome_se: np.ndarray
-    correlation: float  # between a SNP's two errors
-
-    @classmethod
-    def of_form(cls, form: ReducedForm) -> "SnpEffects":
-        sd = np.sqrt(form.residual.diagonal())
-        errors = np.outer(sd, np.sqrt(form.inverse.diagonal() / form.dof))
-        return cls(form.effects[:, 0], form.effects[:, 1], errors[0], errors[1], form.residual[0, 1] / sd.prod())
-
-    @classmethod
-    def of_summaries(cls, summaries: Summaries, direction: Direction) -> "SnpEffects":
-        effects = oriented(direction, summaries.beta_x, summaries.beta_y)
-        return cls(*effects, *oriented(direction, summaries.se_x, summaries.se_y), summaries.error_correlation)
-
-    def __len__(self) -> int:
-        return len(self.exposure)
-
-    def take(self, rows: Rows) -> "SnpEffects":
-        rows = np.asarray(rows, dtype=int)
-        columns = (self.exposure, self.outcome, self.exposure_se, self.outcome_se)
-        exposure, outcome, exposure_se, outcome_se = (column[rows] for column in columns)
-        return SnpEffects(exposure, outcome, exposure_se, outcome_se, self.correlation)
-
-    @property
-    def strength(self) -> np.ndarray:
-        """Each SNP's F statistic for the exposure, (γ / s_γ)²."""
-        return (self.exposure / self.exposure_se) ** 2
-
-    def direct_variance(self, beta: np.ndarray | float) -> np.ndarray:
-        """Var(Γ - βγ) = s_Γ² - 2βρ s_γ s_Γ + β² s_γ², of each SNP's direct effect; ρ is `correlation`."""
-        shift = beta * self.exposure_se
-        return (self.outcome_se - self.correlation * shift) ** 2 + (1 - self.correlation**2) * shift**2
-
-    def q_terms(self, beta: np.ndarray | float) -> np.ndarray:
-        """Each SNP's term of Cochran's Q at the effect β: (Γ - βγ)² / Var(Γ - βγ), which is χ² with 1 df."""
-        return (self.outcome - beta * self.exposure) ** 2 / self.direct_variance(beta)
-
-
 def weighted_median(effects: SnpEffects, seed: int) -> dict[str, float]:
-    """The median of the SNPs' ratios, each weighted by (exposure effect / outcome SE)².
-
-    As in Bowden, Davey Smith, Haycock and Burgess (2016), it interpolates between ratios, and its standard error
-    comes from a parametric bootstrap with the weights held fixed.
-    """
+    """Of the Wald ratios, each weighted by (γ / s_Γ)², with the symbols of `SnpEffects`."""
     effects = effects.take(np.flatnonzero(effects.exposure))
     if not len(effects):
         return {}
-    # Ordered by strength, and signed by the data, so that the draws depend neither on input order nor on coding.
-    effects = effects.take(np.argsort(effects.strength, kind="stable"))
-    weights = (effects.exposure / effects.outcome_se) ** 2
-    first, second = np.random.default_rng(seed % 2**64).standard_normal((2, MEDIAN_DRAWS, len(effects)))
-    second = (
-        effects.correlation * first + np.copysign(np.sqrt(1 - effects.correlation**2), effects.correlation) * second
-    )
-    sign = np.sign(effects.exposure)
-    drawn = (effects.outcome + sign * second * effects.outcome_se) / (
-        effects.exposure + sign * first * effects.exposure_se
-    )
-    medians = _medians(np.vstack([effects.outcome / effects.exposure, drawn]), weights / weights.sum())
-    return {"weighted_median": medians[0], "weighted_median_se": medians[1:].std(ddof=1)}
-
-
-def _medians(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    order = values.argsort(axis=1)
-    shares = weights[order].cumsum(axis=1) - weights[order] / 2
-    ranked = np.take_along_axis(values, order, axis=1)
-    return np.array([np.interp(0.5, share, row) for share, row in zip(shares, ranked, strict=True)])
+    beta, se = bootstrap_median(effects, (effects.exposure / effects.outcome_se) ** 2, MEDIAN_DRAWS, seed)
+    return {"weighted_median": beta, "weighted_median_se": se}
 
 
 class Influence(ABC):
@@ -95,12 +26,6 @@ class Influence(ABC):
 
     def __init__(self, effects: SnpEffects) -> None:
         self.effects = effects
-
-    def wald_ratios(self) -> np.ndarray:
-        """Each SNP's ratio b = Γ / γ, with the delta method's standard error sqrt(Var(Γ - bγ)) / |γ|."""
-        exposure = np.where(self.effects.exposure != 0, self.effects.exposure, np.nan)
-        ratio = self.effects.outcome / exposure
-        return np.array([ratio, np.sqrt(self.effects.direct_variance(ratio)) / np.abs(exposure)])
 
     @abstractmethod
     def without(self, groups: list[np.ndarray]) -> np.ndarray:

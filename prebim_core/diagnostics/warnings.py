@@ -1,8 +1,9 @@
 """The warnings about a fit, each with what to do. They concern the primary method."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from math import isfinite
+from functools import partial
+from math import exp, isfinite
 
 from prebim_core.diagnostics.assumptions import LARGE_EFFECT, WEAK_F
 from prebim_core.estimates import Direction, Estimate, Fit, oriented
@@ -24,6 +25,18 @@ class _Effect:
     label: str  # "the effect of BMI on SBP"
     estimate: Estimate
     values: dict[str, float]
+    size: Callable[[float], str]  # an estimate in words
+
+
+def effect_label(data: Moments | Summaries, direction: Direction) -> str:
+    return "the effect of {} on {}".format(*oriented(direction, data.x.name, data.y.name))
+
+
+def effect_size(data: Moments | Summaries, direction: Direction, beta: float) -> str:
+    ratio = {"log_odds": "an odds ratio", "log_hazard": "a hazard ratio"}.get(
+        oriented(direction, data.x, data.y)[1].scale
+    )
+    return f"{ratio} of {exp(min(beta, 700)):.3g}" if ratio else f"{beta:.3g}"
 
 
 def cautions(
@@ -31,12 +44,13 @@ def cautions(
 ) -> Iterator[Note]:
     primary, fit = next(iter(fits.items()))
     effects = [
-        _Effect(
-            each, "the effect of {} on {}".format(*oriented(each, data.x.name, data.y.name)), e, values[primary, each]
-        )
+        _Effect(each, effect_label(data, each), e, values[primary, each], partial(effect_size, data, each))
         for each, e in fit.estimates.items()
     ]
     yield from _competing_clusters(fit, effects)
+    for effect in effects:
+        yield from _conventional_only(effect, fits)
+        yield from _multivariable(effect, fits)
     effects = [effect for effect in effects if effect.estimate.snps]
     yield from _shared_factor(fit, effects)
     for effect in effects:
@@ -44,8 +58,11 @@ def cautions(
         yield from _heterogeneity(effect)
         yield from _unequal_variances(effect, primary)
         yield from _disagreement(effect, fits)
+        yield from _conventional_disagreement(effect, fits)
+        yield from _reversed(effect)
     yield from _selection_ignored(fits)
     yield from _binary_traits(data)
+    yield from _diseases(data, effects)
     if isinstance(data, Moments) and data.selected_in_sample:
         yield _selected_in_sample(primary)
 
@@ -60,7 +77,7 @@ def _competing_clusters(fit: Fit, effects: list[_Effect]) -> Iterator[Note]:
                 "warning",
                 "rival_line",
                 f"A competing cluster of {len(competing[0].snps):,} SNPs is as plausible for {effect.label}, and would "
-                f"make it {size:.3g}. The data cannot say which cluster is the causal one.",
+                f"make it {effect.size(size)}. The data cannot say which cluster is the causal one.",
                 "Report both values, or look up each cluster's SNPs and exclude those that act through another trait.",
             )
 
@@ -101,11 +118,13 @@ def _weak_instruments(effect: _Effect) -> Iterator[Note]:
 
 def _heterogeneity(effect: _Effect) -> Iterator[Note]:
     if effect.values.get("heterogeneity_p", 1) < CLEAR_P:
+        balanced = " The interval allows for that, if the pleiotropy is balanced."
         yield Note(
             "warning",
             "heterogeneity",
             f"The instruments for {effect.label} are heterogeneous (Cochran's Q / df "
-            f"{effect.values['heterogeneity']:.1f}), so some act on the outcome by other paths.",
+            f"{effect.values['heterogeneity']:.1f}), so some act on the outcome by other paths."
+            + (balanced if effect.estimate.assumes == "balanced_pleiotropy" else ""),
             "Check that no single SNP or chromosome drives the estimate, and compare it with the weighted median.",
         )
 
@@ -117,7 +136,7 @@ def _unequal_variances(effect: _Effect, primary: str) -> Iterator[Note]:
             "info",
             "interval_widened",
             f"The interval for {effect.label} was widened by a factor of {values['interval_widening']:.2f}, because "
-            "the jackknife found more variation than the model expects.",
+            "the errors' variance depends on the genotypes.",
         )
     elif "interval_widening" not in values and values.get("jackknife_p", 1) < CLEAR_P:
         yield Note(
@@ -130,25 +149,101 @@ def _unequal_variances(effect: _Effect, primary: str) -> Iterator[Note]:
 
 
 def _disagreement(effect: _Effect, fits: dict[str, Fit]) -> Iterator[Note]:
-    (primary, fit), *others = fits.items()
-    own = effect.estimate
-    reverse = {j for each, e in fit.estimates.items() if each != effect.direction for j in e.snps} - set(own.snps)
+    """Among the methods that are given the SNPs of both traits."""
     comparable = {
         method: other
-        for method, other_fit in others
-        if (other := other_fit.estimates[effect.direction]).snps
-        and isfinite(other.ci_low)
-        and not (METHODS[method].baseline and len(reverse & set(other.snps)) > MISTAKEN_SHARE * len(other.snps))
+        for method, other in _other_estimates(effect, fits).items()
+        if not METHODS[method].own and not (METHODS[method].baseline and _mistaken(effect, other, fits))
     }
-    apart = {m: other for m, other in comparable.items() if other.ci_low > own.ci_high or other.ci_high < own.ci_low}
-    if apart:
-        listed = ", ".join(f"{method} {other.beta:.3g}" for method, other in apart.items())
+    advice = "Compare the SNPs that each method chose, and report the disagreement."
+    yield from _apart("The methods disagree", effect, next(iter(fits)), comparable, advice)
+
+
+def _conventional_disagreement(effect: _Effect, fits: dict[str, Fit]) -> Iterator[Note]:
+    conventional = {
+        method: other
+        for method, other in _other_estimates(effect, fits).items()
+        if METHODS[method].own and not METHODS[method].needs_confounders
+    }
+    advice = (
+        "They take all of the exposure's SNPs as instruments, pleiotropic ones too. "
+        "Read Cochran's Q, Egger's intercept and Steiger's test, and report the disagreement."
+    )
+    yield from _apart("The conventional methods disagree", effect, next(iter(fits)), conventional, advice)
+
+
+def _other_estimates(effect: _Effect, fits: dict[str, Fit]) -> dict[str, Estimate]:
+    """Those that have instruments and an interval."""
+    estimates = {method: fit.estimates[effect.direction] for method, fit in list(fits.items())[1:]}
+    return {method: other for method, other in estimates.items() if other.snps and isfinite(other.ci_low)}
+
+
+def _mistaken(effect: _Effect, other: Estimate, fits: dict[str, Fit]) -> bool:
+    primary = next(iter(fits.values())).estimates
+    reverse = {j for each, e in primary.items() if each != effect.direction for j in e.snps} - set(effect.estimate.snps)
+    return len(reverse & set(other.snps)) > MISTAKEN_SHARE * len(other.snps)
+
+
+def _overlap(first: Estimate, second: Estimate) -> bool:
+    return not (first.ci_low > second.ci_high or first.ci_high < second.ci_low)
+
+
+def _apart(who: str, effect: _Effect, primary: str, others: dict[str, Estimate], advice: str) -> Iterator[Note]:
+    if apart := [
+        f"{method} gives {effect.size(e.beta)}" for method, e in others.items() if not _overlap(e, effect.estimate)
+    ]:
         yield Note(
-            "warning" if 2 * len(apart) >= len(comparable) else "info",
+            "warning" if 2 * len(apart) >= len(others) else "info",
             "methods_disagree",
-            f"The methods disagree on {effect.label}: {primary} gives {own.beta:.3g}, and these intervals do not "
-            f"overlap with its own: {listed}.",
-            "Compare the SNPs that each method chose, and report the disagreement.",
+            f"{who} on {effect.label}: {primary} gives {effect.size(effect.estimate.beta)}, and these intervals do not "
+            f"overlap with its own: {', '.join(apart)}.",
+            advice,
+        )
+
+
+def _conventional_only(effect: _Effect, fits: dict[str, Fit]) -> Iterator[Note]:
+    ivw = _other_estimates(effect, fits).get("ivw")
+    if ivw and effect.estimate.status == "not_identified" and ivw.ci_low * ivw.ci_high > 0:
+        yield Note(
+            "info",
+            "conventional_only",
+            f"{next(iter(fits))} has no estimate of {effect.label}, where ivw gives {effect.size(ivw.beta)} "
+            f"(p = {max(ivw.p, 1e-300):.1g}). IVW takes all of the exposure's SNPs as instruments, so pleiotropy, "
+            "a heritable confounder or the reverse effect can each produce that.",
+        )
+
+
+def _multivariable(effect: _Effect, fits: dict[str, Fit]) -> Iterator[Note]:
+    direct = fits["multivariable"].estimates[effect.direction] if "multivariable" in fits else None
+    if direct is None or not direct.snps:
+        return
+    if direct.details["conditional_f"] < WEAK_F:
+        yield Note(
+            "warning" if effect.estimate.snps else "info",
+            "weak_multivariable",
+            f"The multivariable estimate of {effect.label} may be biased: its conditional F is "
+            f"{direct.details['conditional_f']:.1f}, where {WEAK_F:.0f} or more is wanted.",
+            "Add SNPs that act on the exposure or on a confounder alone, or name fewer confounders.",
+        )
+    elif effect.estimate.snps and not _overlap(direct, effect.estimate):
+        yield Note(
+            "warning",
+            "multivariable_differs",
+            f"With the confounders held fixed, {effect.label} is {effect.size(direct.beta)}, against "
+            f"{effect.size(effect.estimate.beta)} without.",
+            "If they can lie on the path from exposure to outcome, that is the direct part of the effect. "
+            "If they cannot, the instruments also act through them: prefer the multivariable estimate.",
+        )
+
+
+def _reversed(effect: _Effect) -> Iterator[Note]:
+    if effect.values.get("steiger_ratio", 1) < 1 and effect.values["steiger_p"] < CLEAR_P:
+        yield Note(
+            "warning",
+            "steiger",
+            f"The instruments for {effect.label} explain more of the outcome than of the exposure (Steiger's test), "
+            "so the effect may run the other way.",
+            "Check the traits' standard deviations, and compare with prebim-mix, which finds each SNP's direction.",
         )
 
 
@@ -178,6 +273,18 @@ def _binary_traits(data: Moments | Summaries) -> Iterator[Note]:
                 f"{trait.name} is binary. An effect on it is {scale}. An effect of it is a test of liability: "
                 "its size is not the effect of having the condition.",
                 f"Where {trait.name} is the exposure, report the sign and the p-value, not the size.",
+            )
+
+
+def _diseases(data: Moments | Summaries, effects: list[_Effect]) -> Iterator[Note]:
+    for effect in effects:
+        exposure = oriented(effect.direction, data.x, data.y)[0]
+        if exposure.scale != "linear":
+            yield Note(
+                "info",
+                "disease_as_exposure",
+                f"Read {effect.label} as that of the liability to {exposure.name}, per unit of "
+                f"{exposure.scale.replace('_', ' ')}. It is not the effect of having the diagnosis.",
             )
 
 

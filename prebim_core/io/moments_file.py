@@ -7,16 +7,17 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from tokenize import TokenError
 
 import numpy as np
 
 from prebim_core.errors import InputError
-from prebim_core.estimates import Jackknife, Recipe
+from prebim_core.estimates import DEFAULT_P, Jackknife, Recipe
 from prebim_core.moments import Moments
 from prebim_core.notes import Note
+from prebim_core.summaries import OtherTrait
 from prebim_core.traits import Trait
 from prebim_core.util.files import atomic
 from prebim_core.variants import Variants
@@ -27,9 +28,21 @@ ZIP_MAGIC = b"PK\x03\x04"
 # What zipfile and NumPy raise on bytes that are not what they should be.
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError, SyntaxError, TokenError)
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest; a file gets the oldest whose readers would not misread it
+FORMAT_1_METHODS = ("prebim-mix", "prebim", "naive", "mr-egger", "sisvive", "iv-tetrad", "tsht")
 SAMPLES_PER_SNP = 10  # in every fold, for the folds to be shared
-_OF_MOMENTS = ("x", "y", "covariates", "cohort", "pooled_from", "selected_in_sample", "notes")  # kept as metadata
+# The fields of Moments that are kept as metadata.
+_OF_MOMENTS = (
+    "x",
+    "y",
+    "covariates",
+    "cohort",
+    "pooled_from",
+    "selected_in_sample",
+    "notes",
+    "selection_p",
+    "relatives",
+)
 
 
 def write_arrays(path: Path, arrays: Mapping[str, np.ndarray]) -> None:
@@ -71,6 +84,9 @@ class Archive:
         except (KeyError, *_DAMAGE) as error:
             raise damaged(self.path, f'the array "{name}" cannot be read ({error})') from None
 
+    def optional(self, name: str, kinds: str, ndim: int) -> np.ndarray | None:
+        return self.read(name, kinds, ndim) if name in self.names else None
+
 
 @contextmanager
 def open_arrays(path: Path) -> Iterator[Archive]:
@@ -110,6 +126,15 @@ def looks_like_arrays(path: Path) -> bool:
 
 
 @dataclass(frozen=True)
+class OtherMetadata:
+    """What an `OtherTrait` has besides its arrays."""
+
+    trait: Trait
+    role: str
+    correlations: tuple[float, float] = (0.0, 0.0)
+
+
+@dataclass(frozen=True)
 class Metadata:
     """The JSON text in the array `metadata`. Its keys, and those of the records in it, are part of the format."""
 
@@ -123,6 +148,10 @@ class Metadata:
     analysis: Recipe | None = None
     written_by: str = ""
     jackknives: tuple[Jackknife, ...] = ()
+    methods: tuple[str, ...] = ()  # all of the analysis's; `analysis` lacks those that the first release refuses
+    selection_p: float = DEFAULT_P
+    relatives: str = "ignore"
+    others: tuple[OtherMetadata, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -203,8 +232,21 @@ def read_stored(path: Path) -> Stored:
         variants = Variants(snp, chrom, archive.read("pos", "iu", 1).astype(np.int64), effect_allele, other_allele)
         total, eaf = archive.read("cross_products", "f", 2), archive.read("eaf", "f", 1)
         n, n_covariates = (int(archive.read(name, "iu", 0)) for name in ("n", "n_covariates"))
-        folds = archive.read("folds", "f", 3) if "folds" in archive.names else None
+        folds = archive.optional("folds", "f", 3)
         fold_sizes = None if folds is None else archive.read("fold_sizes", "iu", 1)
+        selected_by, marginal = archive.optional("selected_by", "U", 1), archive.optional("marginal", "f", 2)
+        excess_products = archive.optional("excess_products", "f", 3)
+        others = tuple(
+            OtherTrait(
+                other.trait,
+                other.role,
+                archive.read(f"other_{k}_beta", "f", 1),
+                archive.read(f"other_{k}_se", "f", 1),
+                archive.optional(f"other_{k}_own", "b", 1),
+                other.correlations,
+            )
+            for k, other in enumerate(about.others)
+        )
     try:
         moments = Moments(
             total,
@@ -214,12 +256,17 @@ def read_stored(path: Path) -> Stored:
             n_covariates=n_covariates,
             variants=variants,
             eaf=eaf,
+            selected_by=selected_by,
+            others=others,
+            marginal=marginal,
+            excess_products=excess_products,
             **{key: getattr(about, key) for key in _OF_MOMENTS},
         )
     except InputError as error:
         # The error's first sentence is the cause; its remedy is for someone who built the matrix.
         raise damaged(path, str(error).split(". ")[0]) from None
-    return Stored(moments, about.analysis, about.written_by, about.jackknives)
+    recipe = about.analysis and replace(about.analysis, methods=about.methods or about.analysis.methods)
+    return Stored(moments, recipe, about.written_by, about.jackknives)
 
 
 def shareable(moments: Moments) -> Moments:
@@ -233,9 +280,15 @@ def write_stored(
     path: Path, moments: Moments, recipe: Recipe | None = None, jackknives: tuple[Jackknife, ...] = ()
 ) -> None:
     described = {key: getattr(moments, key) for key in _OF_MOMENTS}
-    about = Metadata(**described, analysis=recipe, written_by=__version__, jackknives=jackknives)
+    methods = recipe.methods if recipe else ()
+    if recipe:
+        recipe = replace(recipe, methods=(*methods[:1], *(name for name in methods[1:] if name in FORMAT_1_METHODS)))
+    others = tuple(OtherMetadata(other.trait, other.role, other.correlations) for other in moments.others)
+    about = Metadata(
+        **described, analysis=recipe, written_by=__version__, jackknives=jackknives, methods=methods, others=others
+    )
     arrays = {
-        "format_version": np.array(FORMAT_VERSION, np.int64),
+        "format_version": np.array(format_version(moments), np.int64),
         "cross_products": moments.cross_products,
         "n": np.array(moments.n, np.int64),
         "n_covariates": np.array(moments.n_covariates, np.int64),
@@ -248,7 +301,26 @@ def write_stored(
     }
     if moments.folds is not None and moments.fold_sizes is not None:
         arrays |= {"folds": moments.folds, "fold_sizes": moments.fold_sizes}
-    write_arrays(path, arrays)
+    optional = {
+        "selected_by": None if moments.selected_by is None else moments.selected_by.astype(str),
+        "marginal": moments.marginal,
+        "excess_products": moments.excess_products,
+    }
+    for k, other in enumerate(moments.others):
+        optional |= {f"other_{k}_beta": np.asarray(other.beta, float), f"other_{k}_se": np.asarray(other.se, float)}
+        optional[f"other_{k}_own"] = None if other.own is None else np.asarray(other.own, bool)
+    write_arrays(path, arrays | {name: array for name, array in optional.items() if array is not None})
+
+
+def format_version(moments: Moments) -> int:
+    """A reader of format 1 takes every effect as linear and from unrelated people, and every SNP as a candidate."""
+    misread = (
+        {moments.x.scale, moments.y.scale} != {"linear"}
+        or moments.relatives != "ignore"
+        or any(other.role == "confounder" for other in moments.others)
+        or (moments.selected_by is not None and "other" in set(moments.selected_by))
+    )
+    return 2 if misread else 1
 
 
 def _check_version(archive: Archive) -> None:

@@ -56,6 +56,13 @@ def interval_estimate(
     return Estimate(status, float(beta), float(se), float(low), float(high), float(2 * p), snps=members)
 
 
+def cochran(q: float, df: int) -> dict[str, float]:
+    """Cochran's (1954) Q against χ², and I² = max(0, 1 - df / Q) (Higgins and Thompson 2002)."""
+    if df < 1:
+        return {}
+    return {"cochran_q": q, "cochran_df": df, "cochran_p": float(special.chdtrc(df, q)), "i2": 1 - df / max(q, df)}
+
+
 @dataclass(frozen=True)
 class ReducedForm:
     """The joint regressions of (exposure, outcome) on k instruments and the covariates."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -17,16 +18,21 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Method:
-    module: str  # has `estimate(moments, settings)`
+    module: str  # has `function(moments, settings) -> Fit`
     description: str
     selects: bool = True  # it chooses its instruments among the SNPs
     adjusts: bool = True  # its model has the other SNPs as covariates
     baseline: bool = True  # it assumes one direction at a time, and claims no identification
-    summaries: bool = False  # the module also has `estimate_summaries(summaries, settings)`
+    summaries: bool = False  # it takes Summaries too, or the module has `estimate_summaries` for them
     needs_folds: bool = False
     widens: bool = False  # the jackknife may widen its interval; the published methods keep their own
     own: bool = False  # it is given all SNPs, and takes the exposure's own
+    needs_confounders: bool = False  # it has rows only where there are some
+    uses_snps: bool = True
+    function: str = "estimate"
 
+
+_conventional = partial(Method, "prebim_core.methods.conventional", selects=False, adjusts=False, own=True)
 
 METHODS = {
     "prebim-mix": Method(
@@ -37,11 +43,28 @@ METHODS = {
         widens=True,
     ),
     "prebim": Method("prebim_core.methods.prebim", "PReBiM as published", adjusts=False, baseline=False),
-    "naive": Method("prebim_core.methods.naive", "Observational least squares", selects=False, adjusts=False),
+    "naive": Method(
+        "prebim_core.methods.naive", "Observational least squares", selects=False, adjusts=False, uses_snps=False
+    ),
     "mr-egger": Method("prebim_core.methods.mr_egger", "MR-Egger", selects=False, adjusts=False, summaries=True),
     "sisvive": Method("prebim_core.methods.sisvive", "sisVIVE", needs_folds=True),
     "iv-tetrad": Method("prebim_core.methods.iv_tetrad", "IV-TETRAD"),
     "tsht": Method("prebim_core.methods.tsht", "Two-stage hard thresholding"),
+    "ivw": _conventional("Inverse-variance weighted", function="ivw", summaries=True),
+    "mr-egger-own": _conventional("MR-Egger on the exposure's own SNPs", function="egger", summaries=True),
+    "weighted-median": _conventional("Weighted median", function="weighted_median", summaries=True),
+    "weighted-mode": _conventional("Weighted mode", function="weighted_mode", summaries=True),
+    "tsls": _conventional("Two-stage least squares", function="tsls"),
+    "allele-score": _conventional("Unweighted allele score", function="allele_score"),
+    "multivariable": Method(
+        "prebim_core.methods.multivariable",
+        "Multivariable MR with the confounders",
+        selects=False,
+        adjusts=False,
+        summaries=True,
+        own=True,
+        needs_confounders=True,
+    ),
 }
 
 
@@ -64,10 +87,11 @@ def checked_names(methods: Sequence[str]) -> list[str]:
 
 def get_method(name: str) -> Callable[[Moments, Settings], Fit]:
     """The bare estimator. `analysis.fit.analyse` also sets aside constant and repeated SNPs before it calls one."""
-    return import_module(describe(name).module).estimate
+    method = describe(name)
+    return getattr(import_module(method.module), method.function)
 
 
 def get_summary_method(name: str) -> Callable[[Summaries, Settings], Fit] | None:
     """None if the method needs more than summary statistics."""
     method = describe(name)
-    return import_module(method.module).estimate_summaries if method.summaries else None
+    return getattr(import_module(method.module), "estimate_summaries", get_method(name)) if method.summaries else None

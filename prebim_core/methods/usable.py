@@ -1,4 +1,4 @@
-"""Which SNPs the estimators can use. The rest carry no information of their own."""
+"""Which SNPs an estimator is given, and why it is not given the rest."""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -19,16 +19,16 @@ from prebim_core.summaries import Summaries
 
 # Of a SNP's variance, left by the others. Well above `iv.COLLINEAR`, so that what is kept can be inverted.
 REDUNDANT = 1e-7
+ONLY_A_CONFOUNDERS = "confounder: selected for a confounder alone"
 
 
 @dataclass(frozen=True)
-class Usable:
-    rows: np.ndarray  # ascending
-    reasons: dict[int, str]  # for each other row
+class Part:
+    """The data as an estimator gets them."""
 
-    @classmethod
-    def without(cls, reasons: dict[int, str], total: int) -> "Usable":
-        return cls(np.setdiff1d(np.arange(total), list(reasons)), dict(sorted(reasons.items())))
+    data: Moments | Summaries
+    rows: np.ndarray  # of the input; ascending
+    reasons: dict[int, str]  # for each other row
 
     def expand(self, values: np.ndarray, fill: float = np.nan) -> np.ndarray:
         """From one value a usable SNP to one a SNP."""
@@ -53,16 +53,30 @@ class Usable:
         )
 
 
-def usable_part(data: Moments | Summaries) -> tuple[Moments | Summaries, Usable]:
-    """The data as the estimators get them, and which of the SNPs those hold."""
-    if isinstance(data, Moments):
-        usable = _usable_snps(data)
-        return CachingMoments.of(data.subset(usable.rows) if usable.reasons else data), usable
-    usable = _usable_summaries(data)
-    return data.subset(usable.rows), usable
+def not_candidates(data: Moments | Summaries) -> dict[int, str]:
+    """The SNPs that are there only for the conventional methods, each with its reason."""
+    reasons: dict[int, str] = {}
+    if isinstance(data, Summaries) and data.joint is not None:
+        reasons |= dict.fromkeys(np.flatnonzero(~data.joint).tolist(), "not_associated: it fails the joint test")
+    if data.selected_by is not None:
+        reasons |= dict.fromkeys(np.flatnonzero(data.selected_by == "other").tolist(), ONLY_A_CONFOUNDERS)
+    return reasons
 
 
-def _usable_snps(moments: Moments) -> Usable:
+def usable_part(data: Moments | Summaries, excluded: dict[int, str]) -> Part:
+    """Without the `excluded` rows, nor those that carry no information of their own."""
+    rows = np.setdiff1d(np.arange(len(data.variants)), list(excluded))
+    if excluded:
+        data = data.subset(rows)
+    reasons = _redundant(data) if isinstance(data, Moments) else _incomplete(data)
+    kept = np.setdiff1d(np.arange(len(rows)), list(reasons))
+    if reasons:
+        data = data.subset(kept)
+    reasons = dict(sorted((excluded | {int(rows[j]): reason for j, reason in reasons.items()}).items()))
+    return Part(CachingMoments.of(data) if isinstance(data, Moments) else data, rows[kept], reasons)
+
+
+def _redundant(moments: Moments) -> dict[int, str]:
     """Of SNPs that determine each other the strongest stay, and of copies the first by name."""
     names, varying = moments.variants.snp, varying_snps(moments)
     reasons = {
@@ -80,14 +94,13 @@ def _usable_snps(moments: Moments) -> Usable:
     if degrees_of_freedom(moments) - len(order) >= MIN_RESIDUAL_DOF:
         for j in order[_dependent(correlation[order[:, None], order])]:
             reasons[int(j)] = "A linear combination of other SNPs"
-    return Usable.without(reasons, moments.n_snps)
+    return reasons
 
 
-def _usable_summaries(summaries: Summaries) -> Usable:
+def _incomplete(summaries: Summaries) -> dict[int, str]:
     errors = np.array([summaries.se_x, summaries.se_y])
     complete = (np.isfinite([summaries.beta_x, summaries.beta_y]) & np.isfinite(errors) & (errors > 0)).all(axis=0)
-    reasons = {int(j): "Lacks an effect or a positive standard error" for j in np.flatnonzero(~complete)}
-    return Usable.without(reasons, len(complete))
+    return {int(j): "Lacks an effect or a positive standard error" for j in np.flatnonzero(~complete)}
 
 
 def _dependent(correlation: np.ndarray) -> np.ndarray:

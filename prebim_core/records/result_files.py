@@ -9,5 +9,6 @@ RESULT_TABLES = {
     "leave_one_out.tsv": "leave_out",
     "sensitivity.tsv": "sensitivity",
     "further_lines.tsv": "lines",
+    "other_traits.tsv": "other_traits",
 }
 RESULT_FILES = tuple(RESULT_TABLES)

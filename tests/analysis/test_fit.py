@@ -19,7 +19,7 @@ from tests.methods.cohorts import from_rows, simulate
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
-ALL = list(METHODS)
+ALL = [name for name in METHODS if name != "multivariable"]
 COHORT = simulate(11, n=3000, forward=5, backward=4)
 NAMES = [f"rs{j}" for j in range(12)]
 
@@ -50,12 +50,14 @@ def assert_answers_or_reasons(result):
 
 def test_the_tables_have_their_documented_columns(result):
     assert " ".join(result.estimates) == (
-        "analysis method direction exposure outcome status beta se ci_low ci_high p support n n_snps reason"
+        "analysis method direction exposure outcome status beta se ci_low ci_high p support n n_snps reason "
+        "scale ratio ratio_low ratio_high beta_per_doubling assumes"
     )
     assert " ".join(result.snps).startswith(
         "snp chrom pos effect_allele other_allele eaf beta_x se_x beta_y se_y role p_x_to_y p_y_to_x "
         "role_prebim-mix role_prebim role_sisvive role_iv-tetrad role_tsht"
     )
+    assert " ".join(result.snps).endswith("stability p_x p_y f_x f_y selected_by")
     assert list(result.diagnostics) == ["method", "direction", "name", "value"]
     assert not result.diagnostics.duplicated(["method", "direction", "name"]).any()
     assert result.estimates[["method", "direction"]].to_numpy().tolist() == [[m, d] for m in ALL for d in DIRECTIONS]
@@ -176,7 +178,14 @@ def test_summaries_run_what_they_can_and_say_what_they_cannot():
     effects = replace(effects, beta_y=np.append(effects.beta_y[:-1], np.nan))
     result = analyse(effects, ALL, Settings())
     estimated = result.estimates["beta"].notna()
-    assert set(result.estimates["method"][estimated]) == {"prebim-mix", "mr-egger"}
+    assert set(result.estimates["method"][estimated]) == {
+        "prebim-mix",
+        "mr-egger",
+        "ivw",
+        "mr-egger-own",
+        "weighted-median",
+        "weighted-mode",
+    }
     assert result.estimates["reason"][~estimated].str.contains("summary statistics").all()
     assert result.n is None and result.estimates["n"].isna().all() and result.dropped["snp"].tolist() == ["rs11"]
     nothing = Summaries(Variants.named([]), *np.zeros((4, 0)))

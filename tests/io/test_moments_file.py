@@ -108,7 +108,7 @@ def test_unknown_additions_are_ignored(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format_version": 2, "drop": ["n"]}, "version 2, which is newer .* Upgrade"),
+        ({"format_version": 3, "drop": ["n"]}, "version 3, which is newer .* Upgrade"),
         ({"drop": ["format_version"]}, "not a PReBiM moments file"),
         ({"drop": ["cross_products"]}, 'damaged: it has no array "cross_products"'),
         ({"snp": np.array(["a", None])}, 'damaged: the array "snp"'),

@@ -42,7 +42,7 @@ def test_mr_egger_equals_weighted_least_squares_with_a_floor_on_the_residual_err
     sign = np.sign(effects.beta_x)
     theirs = sm.WLS(sign * effects.beta_y, sm.add_constant(sign * effects.beta_x), effects.se_y**-2).fit()
     assert (theirs.scale < 1) == (inflate > 1)
-    ours = mr_egger.estimate_summaries(effects, FORWARD).estimates["x_to_y"]
+    ours = mr_egger.estimate(effects, FORWARD).estimates["x_to_y"]
     assert [ours.details["intercept"], ours.beta] == pytest.approx(theirs.params, rel=1e-8)
     assert [ours.details["intercept_se"], ours.se] == pytest.approx(theirs.bse / min(theirs.scale**0.5, 1), rel=1e-8)
 
@@ -146,7 +146,7 @@ def test_selecting_baselines_find_the_effect_when_most_snps_are_valid(method):
     assert np.median([abs(forward(method, cohort.moments()).beta - 0.4) for cohort in cohorts]) < 0.05
 
 
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("name", [name for name in METHODS if name != "multivariable"])
 def test_a_given_direction_is_the_only_one_and_mirrors_when_the_traits_are_swapped(name):
     moments = COHORT.moments()
     one, other = get_method(name)(moments, FORWARD), get_method(name)(moments.swapped(), Settings("y_to_x"))
