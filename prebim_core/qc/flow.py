@@ -46,6 +46,13 @@ def variant_filters(filters: VariantFilters) -> list[Filter]:
             always_shown=False,
         ),
         Filter(
+            "negative_position",
+            "Negative position",
+            "genotypes",
+            "That is PLINK's mark of a variant to skip. If the position is only unknown, write 0.",
+            always_shown=False,
+        ),
+        Filter(
             "multiallelic",
             "More than two alleles",
             "genotypes",

@@ -46,6 +46,7 @@ def variant_status(
     off = np.zeros(len(variants), bool)
     failures = {
         "not_autosome": ~is_autosome(variants.chrom),
+        "negative_position": variants.pos < 0,
         "multiallelic": np.array(["," in allele for allele in variants.effect_allele.tolist()], bool),
         "exclude": exclusions.covers(variants),
         "variant_missing": off if filters.variant_missing is None else stats.missing_rate > filters.variant_missing,

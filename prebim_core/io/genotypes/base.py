@@ -1,7 +1,9 @@
 """What every genotype format offers."""
 
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
 from itertools import repeat
 
 import numpy as np
@@ -13,7 +15,9 @@ from prebim_core.records.samples import Samples, locate
 from prebim_core.variants import AUTOSOMES, Variants, normalize_chrom
 
 Rows = slice | np.ndarray
+Parents = tuple[np.ndarray, np.ndarray]
 NO_ID = frozenset({"", "."})
+FEW_VARIANTS = 200_000
 
 
 class Genotypes(ABC):
@@ -26,23 +30,38 @@ class Genotypes(ABC):
     samples: Samples
     n_variants: int
     has_dosages: bool = False  # if so, statistics use `dosages`, of which `packed` is only a rounding
+    n_autosomes: int | None = None  # of the species, if the file says
 
     @property
     def n_samples(self) -> int:
         return len(self.samples)
 
     @property
-    def parents(self) -> tuple[np.ndarray, np.ndarray] | None:
+    def parents(self) -> Parents | None:
         """Each sample's father and mother, as IIDs within its family and "" if unknown; None if the file has none."""
         return None
+
+    def repeat_specimens(self) -> np.ndarray:
+        """Whether the file says of each sample that it is a further specimen of another's person."""
+        return np.zeros(self.n_samples, bool)
 
     @abstractmethod
     def iter_variants(self) -> Iterator[tuple[int, Variants]]:
         """All variants in file order, in chunks, each with its first row."""
 
     def autosomal(self) -> np.ndarray:
-        """Whether each variant is on an autosome."""
-        return np.concatenate([is_autosome(chunk.chrom) for _, chunk in self.iter_variants()])
+        """Whether each variant is on an autosome, and not marked to be skipped."""
+        return np.concatenate([is_used(chunk) for _, chunk in self.iter_variants()])
+
+    def chromosomes(self) -> Counter[str] | None:
+        """The variants on each. A long file is taken at its name if its first variants agree, and else not known."""
+        counts: Counter[str] = Counter()
+        for _, chunk in self.iter_variants():
+            counts.update(chunk.chrom.tolist())
+            if self.n_variants > FEW_VARIANTS:
+                named = set(map(normalize_chrom, re.findall(r"\d+|[XY]", self.fileset.calls.stem)))
+                return Counter({min(counts): self.n_variants}) if len(counts) == 1 and min(counts) in named else None
+        return counts
 
     @abstractmethod
     def variants(self, rows: np.ndarray) -> Variants:
@@ -80,9 +99,16 @@ class Genotypes(ABC):
         return numbers
 
 
-def make_variants(snp: list[str], chrom: list[str], pos: np.ndarray, effect: list[str], other: list[str]) -> Variants:
+def make_variants(
+    snp: list[str],
+    chrom: list[str],
+    pos: np.ndarray,
+    effect: list[str],
+    other: list[str],
+    spell: Callable[[str], str] = normalize_chrom,
+) -> Variants:
     """Variants from a file's own columns: one spelling for each chromosome, and a name for those that have none."""
-    spelling = {name: normalize_chrom(name) for name in set(chrom)}
+    spelling = {name: spell(name) for name in set(chrom)}
     if any(name != normal for name, normal in spelling.items()):
         chrom = [spelling[name] for name in chrom]
     if not NO_ID.isdisjoint(snp):
@@ -95,10 +121,10 @@ def text_array(cells: list[str]) -> np.ndarray:
     return np.fromiter(cells, dtype=object, count=len(cells))
 
 
+def is_used(variants: Variants) -> np.ndarray:
+    """PLINK marks a variant to skip by a negative position."""
+    return is_autosome(variants.chrom) & (variants.pos >= 0)
+
+
 def is_autosome(chrom: np.ndarray) -> np.ndarray:
     return np.fromiter(map(frozenset(AUTOSOMES).__contains__, chrom.tolist()), bool, len(chrom))
-
-
-def verify(genotypes: Genotypes) -> None:
-    """Raises InputError for the first fault."""
-    genotypes.verify()

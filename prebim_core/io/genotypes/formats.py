@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from importlib import import_module
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from prebim_core.records.fileset import Fileset
@@ -62,10 +61,3 @@ def open_genotypes(fileset: Fileset) -> Genotypes:
     form = FORMATS[fileset.format]
     genotypes: Genotypes = getattr(import_module(form.module), form.reader)(fileset)
     return genotypes
-
-
-def find_filesets(spec: str | dict[str, str] | list, base: Path, key: str) -> list[Fileset]:
-    """Moved to `find`."""
-    from prebim_core.io.genotypes import find
-
-    return find.find_filesets(spec, base, key)

@@ -2,7 +2,7 @@
 
 import re
 from codecs import BOM_UTF8
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -35,35 +35,53 @@ class Lines:
     def error(self, line: int, problem: str) -> InputError:
         return InputError(f"{self.path.name}, line {self.first + line + 1:,}: {problem}")
 
-    def columns(self, width: int, wanted: list[int], expected: str) -> list[list[str]]:
-        """Some of the `width` columns. Spaces and tabs both separate, unless tabs alone give each line its width."""
+    def columns(self, wanted: list[int], cells_of: Callable[[str], list[str] | None], expected: str) -> list[list[str]]:
+        """Some columns. `cells_of` splits a line, or gives None if it does not have the `expected` columns."""
         text = decode(self.data)
-        # A marker at each line's end shows whether every line has its width, without a loop over lines.
-        cells = text.replace("\n", " \0 ").split()
-        if len(cells) == self.count * (width + 1) and cells[width :: width + 1].count("\0") == self.count:
+        # A marker at each line's end shows whether all have the width of the first, without a loop over lines.
+        line = text[: text.find("\n")]
+        cells, width, used = text.replace("\n", " \0 ").split(), len(line.split()), max(wanted) + 1
+        even = len(cells) == self.count * (width + 1) and cells[width :: width + 1].count("\0") == self.count
+        if even and (cells_of(line) or [])[:used] == cells[:used]:
             columns = [cells[column :: width + 1] for column in wanted]
         else:
-            rows = [self._cells(k, line, width, expected) for k, line in enumerate(text.split("\n")[:-1])]
+            rows = []
+            for k, line in enumerate(text.split("\n")[:-1]):
+                if (row := cells_of(line)) is None:
+                    problem = f"it has {len(line.split())} columns, which are not {expected}."
+                    raise self.error(k, f"{problem} Mend or restore the file.")
+                rows.append(row)
             columns = [[row[column] for row in rows] for column in wanted]
-        return [list(map(_unquoted, column)) for column in columns] if '"' in text else columns
-
-    def _cells(self, k: int, line: str, width: int, expected: str) -> list[str]:
-        for cells in (_CELL.findall(line), line.split("\t"), line.rstrip().split("\t")):
-            if len(cells) == width:
-                return [cell.strip() or "." for cell in cells]
-        raise self.error(k, f"it has {len(line.split())} columns, not {width} ({expected}). Mend or restore the file.")
+        return [list(map(unquoted, column)) for column in columns] if '"' in text else columns
 
     def first_cells(self) -> list[str]:
         return split_line(decode(self.data[: self.data.find(b"\n")]))
 
 
+def by_spaces(line: str) -> list[str]:
+    return _CELL.findall(line) if '"' in line else line.split()
+
+
+def by_tabs(line: str) -> list[str]:
+    """Here a cell may be empty, or hold spaces."""
+    return [cell.strip() or "." for cell in line.split("\t")]
+
+
+def at_least(width: int, line: str) -> list[str] | None:
+    """A line's cells, by the separator that gives it just this width. Failing that it may have more, as for PLINK."""
+    if len(spaced := by_spaces(line)) == width:
+        return spaced
+    if len(tabbed := by_tabs(line)) >= width and (" " not in tabbed[0] or not set(tabbed[width:]) - {"."}):
+        return tabbed
+    return spaced if len(spaced) > width else None
+
+
 def split_line(line: str) -> list[str]:
     """A header, or another line whose width is not known: by tabs if there are many, else by any white space."""
-    cells = line.strip().split("\t") if line.strip().count("\t") >= 5 else _CELL.findall(line)
-    return [_unquoted(cell.strip()) for cell in cells]
+    return list(map(unquoted, by_tabs(line.strip()) if line.strip().count("\t") >= 5 else by_spaces(line)))
 
 
-def _unquoted(cell: str) -> str:
+def unquoted(cell: str) -> str:
     """R's write.table quotes text unless told not to."""
     return cell[1:-1] if len(cell) > 1 and cell[0] == cell[-1] == '"' else cell
 

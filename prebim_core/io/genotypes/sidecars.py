@@ -1,35 +1,29 @@
-"""The samples of a .fam, .psam or .sample, and the variants of a .bim or .pvar."""
+"""The samples of a .fam, .psam or .sample, and what the two PLINK formats share."""
 
 import hashlib
-import re
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 
 from prebim_core.errors import InputError
-from prebim_core.io.genotypes.base import Genotypes, is_autosome, make_variants, text_array
-from prebim_core.io.genotypes.lines import Lines, read_lines, split_line
-from prebim_core.io.text import decode
+from prebim_core.io.genotypes.base import Genotypes, Parents, text_array
+from prebim_core.io.genotypes.lines import Lines, at_least, by_spaces, by_tabs, read_lines, unquoted
+from prebim_core.io.genotypes.variant_file import VariantFile
 from prebim_core.records.fileset import Fileset
 from prebim_core.records.samples import Samples
-from prebim_core.variants import AUTOSOMES, Variants, normalize_chrom
+from prebim_core.variants import Variants
 
 MAX_SAMPLES = 20_000_000
 _FAM_TEXT = "family ID, sample ID, father, mother, sex and phenotype"
 _KEPT_FILES = 4
 _parsed: dict[tuple, Samples] = {}
-
-_NEEDED = ("ID", "CHROM", "POS", "ALT", "REF")
-_BIM = ("CHROM", "ID", "CM", "POS", "ALT", "REF")
-_BIM_TEXT = "chromosome, ID, centimorgans, position and two alleles"
-_FIRST_CELL = re.compile(rb"\w+[ \t]")
-MAX_POSITION = 2**53
-VERIFIED_LINES = 1_000_000
+_SEXES = frozenset({"0", "1", "2", "-9", "M", "F", "U", "MALE", "FEMALE", "NA", "."})
+_NO_PARENT = frozenset({"0", "-9", "NA", "."})
 
 
 def read_plink_samples(path: Path) -> Samples:
@@ -65,20 +59,47 @@ def _plink_body(lines: Lines) -> tuple[Lines, list[str]]:
     return (lines.after(1), names) if names[:2] == ["FID", "IID"] or names[:1] == ["IID"] else (lines, [])
 
 
-def _parse_plink(lines: Lines) -> Samples:
+def _plink_columns(lines: Lines, wanted: tuple[str, ...]) -> dict[str, list[str]]:
+    """Those of the wanted columns that the file has, by their names in a .psam."""
     lines, names = _plink_body(lines)
+    cells_of, expected = partial(at_least, len(names)), ", ".join(names)
     if not names:
-        # PLINK allows the phenotype to be absent, and other tools add more of them.
-        width = len(lines.first_cells())
-        fid, iid = lines.columns(width if width >= 5 else 6, [0, 1], _FAM_TEXT)
-        if width == 5 and set(iid) == {"0"}:  # it is the family IDs that are absent, and these are the fathers
-            fid, iid = iid, fid
-    elif names[0] == "FID":
-        fid, iid = lines.columns(len(names), [0, 1], ", ".join(names))
-    else:
-        (iid,) = lines.columns(len(names), [0], ", ".join(names))
-        fid = ["0"] * len(iid)
+        cells_of, expected, names = partial(_fam_cells), _FAM_TEXT, ["FID", "IID", "PAT", "MAT"]
+        if len(lines.first_cells()) == 5 and set(lines.columns([1], cells_of, expected)[0]) == {"0"}:
+            names = names[1:]  # it is the family IDs that are absent, and those were the fathers
+    found = [name for name in wanted if name in names]
+    columns = lines.columns([names.index(name) for name in found], cells_of, expected) if found else []
+    return dict(zip(found, columns, strict=True))
+
+
+def _fam_cells(line: str) -> list[str] | None:
+    """PLINK allows the phenotype to be absent, and other tools add more of them, with either separator."""
+    spaced, tabbed = by_spaces(line), by_tabs(line)
+    if len(tabbed) >= 5 and len(by_spaces(tabbed[0])) < 5 and not (" " in tabbed[0] and tabbed[1] == "0"):
+        pasted = any(" " in cell for cell in tabbed[:4]) and unquoted(tabbed[4]).upper() not in _SEXES
+        if not pasted:
+            return tabbed
+    # "f Ann Lee 0 0 2 1" would be Ann, whose father is Lee.
+    shifted = len(spaced) > 6 and spaced[2] not in _NO_PARENT and spaced[3:5] == ["0", "0"] and spaced[5] in ("1", "2")
+    return None if len(spaced) < 5 or shifted else spaced
+
+
+def _parse_plink(lines: Lines) -> Samples:
+    """Of one person's several specimens, that with the first SID has the person's ID, and the others IID#SID."""
+    columns = _plink_columns(lines, ("FID", "IID", "SID"))
+    iid = columns["IID"]
+    fid = columns.get("FID", ["0"] * len(iid))
+    if sid := columns.get("SID"):
+        first = {(f, i): s for s, f, i in sorted(zip(sid, fid, iid, strict=True), reverse=True)}
+        iid = [i if first[f, i] == s else f"{i}#{s}" for s, f, i in zip(sid, fid, iid, strict=True)]
     return make_samples(fid, iid, lines.path)
+
+
+def _parents(father: list[str] | None, mother: list[str] | None) -> Parents | None:
+    if father is None or mother is None:
+        return None
+    father, mother = (["" if one in _NO_PARENT else one for one in column] for column in (father, mother))
+    return text_array(father), text_array(mother)
 
 
 def _parse_oxford(lines: Lines) -> Samples:
@@ -91,7 +112,7 @@ def _parse_oxford(lines: Lines) -> Samples:
             'and then column types ("0 0 0"). Add the lines that it lacks.'
         )
     paired = len(names) > 1 and (names[1].upper() in ("ID_2", "ID2", "IID") or types[:3] == ["0"] * 3)
-    first, second = lines.after(2).columns(len(names), [0, int(paired)], ", ".join(names))
+    first, second = lines.after(2).columns([0, int(paired)], partial(at_least, len(names)), ", ".join(names))
     return make_samples(first if paired else ["0"] * len(second), second, path)
 
 
@@ -123,111 +144,6 @@ def _whole(path: Path) -> Lines:
     return Lines(path, b"".join(parts), 0, count)
 
 
-@dataclass(frozen=True)
-class VariantFile:
-    """As PLINK 2 reads it: the columns are those of a #CHROM line, or without one those of a .bim."""
-
-    path: Path
-    names: tuple[str, ...]
-    header_lines: int
-
-    @classmethod
-    def open(cls, path: Path) -> "VariantFile":
-        skipped = 0
-        for lines in read_lines(path):
-            for line in decode(lines.data).split("\n")[:-1]:
-                if line.lstrip('"').upper().startswith("#CHROM"):
-                    names = tuple(name.lstrip("#").upper() for name in split_line(line))
-                    if absent := [name for name in _NEEDED if name not in names]:
-                        raise InputError(f"The #CHROM line of {path.name} has no column {absent[0]}. Restore the file.")
-                    return cls(path, names, skipped + 1)
-                if not line.startswith("#"):
-                    cells = split_line(line)
-                    without_cm = len(cells) == 5 and cells[2].isdigit() and not cells[3].isdigit()
-                    return cls(path, _BIM[:2] + _BIM[3:] if without_cm else _BIM, skipped)
-                skipped += 1
-        return cls(path, _BIM, skipped)
-
-    def count(self) -> int:
-        return sum(lines.count for lines in self._body())
-
-    def __iter__(self) -> Iterator[tuple[int, Variants]]:
-        return ((lines.first - self.header_lines, self._parse(lines)) for lines in self._body())
-
-    def autosomal(self) -> np.ndarray:
-        """A chunk whose lines all start with one chromosome need not be parsed."""
-        parts = []
-        for lines in self._body():
-            start = _FIRST_CELL.match(lines.data)
-            if start and self.names[0] == "CHROM" and lines.data.count(b"\n" + start[0]) == lines.count - 1:
-                parts.append(np.full(lines.count, normalize_chrom(decode(start[0])) in AUTOSOMES))
-            else:
-                parts.append(is_autosome(self._parse(lines).chrom))
-        return np.concatenate(parts)
-
-    def verify(self) -> None:
-        """Parses the first million lines. A fault further on is reported by whichever job reads that far."""
-        for first, _ in self:
-            if first > VERIFIED_LINES:
-                break
-
-    def take(self, rows: np.ndarray) -> Variants:
-        """Parses only the lines asked for, and reads no further than the last."""
-        wanted, order = np.unique(rows, return_inverse=True)
-        wanted, parts = wanted + self.header_lines, []
-        for lines in self._body():
-            here, wanted = np.split(wanted, [np.searchsorted(wanted, lines.first + lines.count)])
-            if len(here):
-                parts.append(self._parse_some(lines, here - lines.first))
-            if not len(wanted):
-                return Variants.concat(parts).take(order)
-        if len(wanted):
-            raise InputError(f"{self.path.name} has fewer variants than its genotypes. Copy or download it again.")
-        return Variants.concat([])
-
-    def _body(self) -> Iterator[Lines]:
-        for lines in read_lines(self.path):
-            if lines.first + lines.count > self.header_lines:
-                yield lines.after(max(self.header_lines - lines.first, 0))
-
-    def _parse_some(self, lines: Lines, chosen: np.ndarray) -> Variants:
-        each = lines.data.split(b"\n")
-        try:
-            return self._parse(Lines(self.path, b"".join(each[k] + b"\n" for k in chosen), 0, len(chosen)))
-        except InputError:
-            return self._parse(lines).take(chosen)  # fails too, with the true line number
-
-    def _parse(self, lines: Lines) -> Variants:
-        expected = _BIM_TEXT if self.names == _BIM else ", ".join(self.names)
-        wanted = [self.names.index(name) for name in _NEEDED]
-        snp, chrom, pos, effect, other = lines.columns(len(self.names), wanted, expected)
-        return make_variants(snp, chrom, _positions(pos, lines), effect, other)
-
-
-def _positions(cells: list[str], lines: Lines) -> np.ndarray:
-    """PLINK marks a variant to skip by a negative position, and R writes 100000 as 1e+05."""
-    try:
-        pos = np.fromiter(map(int, cells), np.int64, len(cells))
-    except (ValueError, OverflowError):
-        pos = np.array([_position(cell, k, lines) for k, cell in enumerate(cells)], np.int64)
-    return np.maximum(pos, 0)
-
-
-def _position(cell: str, k: int, lines: Lines) -> int:
-    try:
-        value = 0.0 if cell in ("NA", ".") else float(cell)
-    except ValueError:
-        value = np.nan
-    if not (value.is_integer() and abs(value) < MAX_POSITION):
-        advice = (
-            "If this line is a header, delete it."
-            if lines.first + k == 0 and cell.isalpha()
-            else "Mend or restore the file."
-        )
-        raise lines.error(k, f'the position "{cell[:40]}" is not a whole number. {advice}')
-    return int(value)
-
-
 class PlinkFileset(Genotypes):
     """Opening only counts the lines: most jobs need no sample's ID, or no variant's."""
 
@@ -237,6 +153,7 @@ class PlinkFileset(Genotypes):
         self._n_samples = count_plink_samples(fileset.samples)
         self._variant_file = VariantFile.open(fileset.variants)
         self.n_variants = self._variant_file.count()
+        self.n_autosomes = self._variant_file.n_autosomes
 
     @property
     def n_samples(self) -> int:
@@ -245,6 +162,20 @@ class PlinkFileset(Genotypes):
     @cached_property
     def samples(self) -> Samples:  # type: ignore[override]
         return read_plink_samples(self._sample_path)
+
+    @property
+    def parents(self) -> Parents | None:
+        columns = _plink_columns(_whole(self._sample_path), ("PAT", "MAT"))
+        return _parents(columns.get("PAT"), columns.get("MAT"))
+
+    def repeat_specimens(self) -> np.ndarray:
+        lines = _whole(self._sample_path)
+        if "SID" not in _plink_body(lines)[1]:
+            return super().repeat_specimens()
+        return np.asarray(self.samples.iid != text_array(_plink_columns(lines, ("IID",))["IID"]))
+
+    def chromosomes(self) -> Counter[str]:
+        return self._variant_file.chromosomes()
 
     def iter_variants(self) -> Iterator[tuple[int, Variants]]:
         return iter(self._variant_file)
