@@ -4,9 +4,12 @@ Each inner loop writes to at most two arrays, or LLVM would not turn it into vec
 """
 
 import numpy as np
+from numba import int32
 
 from prebim_core.kernels import hwe
+from prebim_core.kernels.counts import DOSAGE_STEPS
 from prebim_core.kernels.jit import kernel, popcount
+from prebim_core.kernels.packed import HARD_CALL_DISTANCE
 from prebim_core.kernels.simd import load_64_bits
 
 _ONE = np.uint64(1)
@@ -19,6 +22,11 @@ def count_rows(packed: np.ndarray, mask: np.ndarray) -> np.ndarray:
 def count_rows_and_samples(packed: np.ndarray, mask: np.ndarray, most_missing: np.ndarray) -> tuple[np.ndarray, ...]:
     planes = np.zeros((8, packed.shape[1]), np.int32)
     return _count(_read_only(packed), mask, np.ascontiguousarray(most_missing, np.int64), planes), planes
+
+
+def sum_dosages(dosages: np.ndarray, most_missing: np.ndarray) -> tuple[np.ndarray, ...]:
+    dosages, most_missing = np.ascontiguousarray(dosages, np.float32), np.ascontiguousarray(most_missing, np.int64)
+    return tuple(_sum_dosages(dosages, most_missing, np.float32(HARD_CALL_DISTANCE), np.float32(DOSAGE_STEPS)))
 
 
 def hwe_p(tables: np.ndarray) -> np.ndarray:
@@ -58,7 +66,7 @@ def _count(packed: np.ndarray, mask: np.ndarray, most_missing: np.ndarray, plane
 
 
 @kernel
-def _count_row(row: np.ndarray, mask: np.ndarray) -> tuple[int, int, int]:
+def _count_row(row: np.ndarray, mask: np.ndarray) -> tuple[np.uint64, ...]:
     """The low bits of two words are interleaved in one, and so are the high bits, which halves the counting."""
     n_low = n_high = n_both = np.uint64(0)
     half = len(row) // 16
@@ -98,6 +106,36 @@ def _empty_into(narrow: np.ndarray, wide: np.ndarray) -> None:
     for i in range(len(narrow)):
         wide[i] += narrow[i]
         narrow[i] = 0
+
+
+@kernel
+def _sum_dosages(dosages: np.ndarray, most_missing: np.ndarray, near: np.float32, steps: np.float32) -> tuple:
+    n, zero, one, two = dosages.shape[1], np.float32(0), np.float32(1), np.float32(2)
+    sums, missing, heterozygous = np.empty((len(dosages), 6)), np.zeros(n, np.int32), np.zeros(n, np.int32)
+    for k in range(len(dosages)):
+        row = dosages[k]
+        n_two, n_one = _count_near(row, two, near), _count_near(row, one, near)
+        n_none, called = _count_near(row, zero, near), _count_near(row, one, two)
+        total = squares = np.uint64(0)
+        for i in range(n):
+            value = np.uint64(np.uint32(np.int32((row[i] if row[i] > zero else zero) * steps)))
+            total, squares = total + value, squares + value * value
+        sums[k, 0], sums[k, 1], sums[k, 2], sums[k, 3] = n_two, n_one, n_none, called
+        sums[k, 4], sums[k, 5] = total / np.float64(steps), squares / np.float64(steps) ** 2
+        if n - called <= most_missing[k]:
+            for i in range(n):
+                heterozygous[i] += abs(row[i] - one) < np.float32(0.5)
+            for i in range(n if called < n else 0):
+                missing[i] += row[i] != row[i]
+    return sums, np.stack((missing, heterozygous))
+
+
+@kernel(locals={"count": int32})
+def _count_near(row: np.ndarray, value: np.float32, near: np.float32) -> int:
+    count = 0
+    for i in range(len(row)):
+        count += abs(row[i] - value) <= near
+    return count
 
 
 @kernel

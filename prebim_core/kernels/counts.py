@@ -9,10 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from prebim_core.kernels.hwe import hwe_p
-from prebim_core.kernels.packed import pack
+from prebim_core.kernels.packed import HARD_CALL_DISTANCE, pack
 from prebim_core.util.parallel import rows_per_block, split
 
 COMPILE_FROM_GENOTYPES = 2e8  # below this, NumPy is done before numba would be loaded
+# Every reader's dosages are whole multiples of 1 / this. As whole numbers their sums are exact, in any order.
+DOSAGE_STEPS = 2**18
 _CACHE_BYTES = 1 << 18
 _EVEN, _PAIRS, _NIBBLES = (np.uint64(0x0101010101010101 * byte) for byte in (0x55, 0x33, 0x0F))
 _BYTES = np.uint64(0x0101010101010101)
@@ -26,14 +28,17 @@ class Engine:
     count_rows: Callable[[np.ndarray, np.ndarray], np.ndarray]
     count_rows_and_samples: Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, ...]]
     hwe_p: Callable[[np.ndarray], np.ndarray]
+    sum_dosages: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, ...]]
 
 
 def choose_engine(n_samples: int, n_variants: int) -> Engine:
     if n_samples * n_variants < COMPILE_FROM_GENOTYPES:
-        return Engine(count_rows, count_rows_and_samples, hwe_p)
+        return Engine(count_rows, count_rows_and_samples, hwe_p, sum_dosages)
     from prebim_core.kernels import count_kernels
 
-    return Engine(count_kernels.count_rows, count_kernels.count_rows_and_samples, count_kernels.hwe_p)
+    return Engine(
+        count_kernels.count_rows, count_kernels.count_rows_and_samples, count_kernels.hwe_p, count_kernels.sum_dosages
+    )
 
 
 def sample_mask(chosen: np.ndarray) -> np.ndarray:
@@ -64,6 +69,25 @@ def count_rows_and_samples(packed: np.ndarray, mask: np.ndarray, most_missing: n
         for bit in range(8):
             planes[bit] += ((words >> _SHIFT[bit]) & _BYTES).sum(axis=0).view(np.uint8)
     return counts, planes
+
+
+def sum_dosages(dosages: np.ndarray, most_missing: np.ndarray) -> tuple[np.ndarray, ...]:
+    """For each row: its hard calls of two copies, one and none, its values, their sum, and their sum of squares.
+
+    Also (2, samples) missing and heterozygous values, over the rows that lack at most `most_missing[row]`.
+    """
+    n = dosages.shape[1]
+    sums, of_samples = np.empty((len(dosages), 6)), np.zeros((2, n), np.int32)
+    for rows in split(len(dosages), rows_per_block(4 * n, _CACHE_BYTES)):
+        part = dosages[rows]  # it stays in the processor's cache from one operation to the next
+        flags = [*(np.abs(part - copies) <= HARD_CALL_DISTANCE for copies in (2, 1, 0)), part >= 0]
+        steps = (np.fmax(part, 0) * DOSAGE_STEPS).astype(np.int64)
+        sums[rows, :4] = np.column_stack([np.count_nonzero(one, axis=1) for one in flags])
+        sums[rows, 4] = steps.sum(axis=1) / DOSAGE_STEPS
+        sums[rows, 5] = np.einsum("ij,ij->i", steps, steps) / DOSAGE_STEPS**2
+        used = part[n - sums[rows, 3] <= most_missing[rows]]
+        of_samples += [np.isnan(used).sum(axis=0, dtype=np.int32), (np.abs(used - 1) < 0.5).sum(axis=0, dtype=np.int32)]
+    return sums, of_samples
 
 
 def by_sample(planes: np.ndarray, n: int) -> np.ndarray:

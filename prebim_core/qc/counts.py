@@ -2,15 +2,17 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields
+from pathlib import Path
 
 import numpy as np
 
 from prebim_core.io.genotypes.base import Genotypes, Rows
 from prebim_core.kernels.counts import by_sample, choose_engine, sample_mask
-from prebim_core.kernels.packed import HARD_CALL_DISTANCE, packed_width
-from prebim_core.util.parallel import map_blocks, rows_per_block, split, stack
+from prebim_core.kernels.packed import packed_width
+from prebim_core.util import spill
+from prebim_core.util.parallel import map_blocks, rows_per_block
 
-_CACHE_BYTES = 1 << 18
+_MOST_ROWS = 1 << 16  # with few samples, a row's counts take more room than its calls
 
 
 @dataclass(frozen=True)
@@ -30,25 +32,16 @@ class VariantCounts:
         return cls(np.column_stack([two, one, none]), n - missing, 2.0 * two + one, 4.0 * two + one)
 
     @classmethod
-    def of_dosages(cls, dosages: np.ndarray) -> "VariantCounts":
-        def count(flags: np.ndarray) -> np.ndarray:
-            return np.fromiter(map(np.count_nonzero, flags), np.int64, len(flags))
-
-        parts = []
-        for rows in split(len(dosages), rows_per_block(4 * dosages.shape[1], _CACHE_BYTES)):
-            part = dosages[rows]  # it stays in the processor's cache from one operation to the next
-            calls = np.column_stack([count(np.abs(part - copies) <= HARD_CALL_DISTANCE) for copies in (2, 1, 0)])
-            values = np.fmax(part, 0).astype(np.float64)
-            total = values.sum(axis=1)
-            parts.append(cls(calls, count(part >= 0), total, np.square(values, out=values).sum(axis=1)))
-        return cls.stack(parts, len(dosages))
+    def of_sums(cls, sums: np.ndarray) -> "VariantCounts":
+        """From the columns of `sum_dosages`."""
+        return cls(sums[:, :3].astype(np.int64), sums[:, 3].astype(np.int64), sums[:, 4], sums[:, 5])
 
     @classmethod
-    def stack(cls, parts: Iterable["VariantCounts"], total: int) -> "VariantCounts":
-        return stack(parts, total, cls.of_calls(np.empty((0, 3), np.int64), 0))
+    def stack(cls, parts: Iterable["VariantCounts"], total: int, scratch: Path | None) -> "VariantCounts":
+        return spill.stack(parts, total, cls.of_calls(np.empty((0, 3), np.int64), 0), scratch)
 
     def take(self, rows: Rows) -> "VariantCounts":
-        return VariantCounts(*(getattr(self, field.name)[rows] for field in fields(self)))
+        return spill.take(self, rows)
 
     def minus(self, other: "VariantCounts") -> "VariantCounts":
         return VariantCounts(*(getattr(self, field.name) - getattr(other, field.name) for field in fields(self)))
@@ -64,62 +57,41 @@ class FileCounts:
     heterozygous: np.ndarray
 
 
-def count_file(genotypes: Genotypes, variant_missing: float | None, threads: int = 1) -> FileCounts:
-    n = genotypes.n_samples
+def count_file(
+    genotypes: Genotypes, variant_missing: float | None, threads: int = 1, scratch: Path | None = None
+) -> FileCounts:
+    """With dosages, a sample is heterozygous where it is nearer to one copy than to none or two.
+
+    The counts of a long file are kept on disk, in the folder `scratch`.
+    """
+    n, m, autosomal = genotypes.n_samples, genotypes.n_variants, genotypes.autosomal()
     allowed = n if variant_missing is None else np.count_nonzero(np.arange(1, n + 1) / n <= variant_missing)
-    most_missing = np.where(genotypes.autosomal(), allowed, -1)
-    counter = _DosageCounter(genotypes) if genotypes.has_dosages else _CallCounter(genotypes)
-    label, sums = f"Counting the calls in {genotypes.fileset.calls.name}", 0
+    engine, mask = choose_engine(n, m), sample_mask(np.ones(n, bool))
+
+    def count(rows: slice) -> tuple[VariantCounts, np.ndarray, int]:
+        most_missing = np.where(autosomal[rows], allowed, -1)
+        if genotypes.has_dosages:
+            counted, of_samples = engine.sum_dosages(genotypes.dosages(rows), most_missing)
+            part = VariantCounts.of_sums(counted)
+        else:
+            counted, of_samples = engine.count_rows_and_samples(genotypes.packed(rows), mask, most_missing)
+            part = VariantCounts.of_calls(counted, n)
+        return part, of_samples, int((n - part.called <= most_missing).sum())
+
+    label, sums, n_used = f"Counting the calls in {genotypes.fileset.calls.name}", 0, 0
 
     def parts() -> Iterator[VariantCounts]:
-        nonlocal sums
-        for part, of_samples in map_blocks(
-            lambda rows: counter.count(rows, most_missing[rows]),
-            len(most_missing),
-            block_rows(genotypes),
-            label,
-            threads,
-        ):
+        nonlocal sums, n_used
+        for part, of_samples, used in map_blocks(count, m, block_rows(genotypes), label, threads):
             sums += of_samples
+            n_used += used
             yield part
 
-    variants = VariantCounts.stack(parts(), genotypes.n_variants)
-    missing, heterozygous = counter.by_sample(np.asarray(sums)).T
-    return FileCounts(variants, int((n - variants.called <= most_missing).sum()), missing.copy(), heterozygous.copy())
+    variants = VariantCounts.stack(parts(), m, scratch)
+    missing, heterozygous = np.asarray(sums) if genotypes.has_dosages else by_sample(np.asarray(sums), n).T
+    return FileCounts(variants, n_used, missing.copy(), heterozygous.copy())
 
 
 def block_rows(genotypes: Genotypes) -> int:
-    return rows_per_block(4 * genotypes.n_samples if genotypes.has_dosages else packed_width(genotypes.n_samples))
-
-
-class _CallCounter:
-    def __init__(self, genotypes: Genotypes) -> None:
-        self.genotypes, self.n = genotypes, genotypes.n_samples
-        self.engine, self.mask = choose_engine(self.n, genotypes.n_variants), sample_mask(np.ones(self.n, bool))
-
-    def count(self, rows: slice, most_missing: np.ndarray) -> tuple[VariantCounts, np.ndarray]:
-        counted, planes = self.engine.count_rows_and_samples(self.genotypes.packed(rows), self.mask, most_missing)
-        return VariantCounts.of_calls(counted, self.n), planes
-
-    def by_sample(self, sums: np.ndarray) -> np.ndarray:
-        return by_sample(sums, self.n)
-
-
-class _DosageCounter:
-    """A sample is heterozygous where its dosage is nearer to one copy than to none or two."""
-
-    def __init__(self, genotypes: Genotypes) -> None:
-        self.genotypes = genotypes
-
-    def count(self, rows: slice, most_missing: np.ndarray) -> tuple[VariantCounts, np.ndarray]:
-        dosages = self.genotypes.dosages(rows)
-        counts = VariantCounts.of_dosages(dosages)
-        n = self.genotypes.n_samples
-        missing, heterozygous = sums = np.zeros((2, n), np.int32)
-        for k in np.flatnonzero(n - counts.called <= most_missing):
-            missing += np.isnan(dosages[k])
-            heterozygous += np.abs(dosages[k] - 1) < 0.5
-        return counts, sums
-
-    def by_sample(self, sums: np.ndarray) -> np.ndarray:
-        return sums.T
+    row_bytes = 4 * genotypes.n_samples if genotypes.has_dosages else packed_width(genotypes.n_samples)
+    return min(rows_per_block(row_bytes), _MOST_ROWS)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +10,14 @@ import numpy as np
 from prebim_core.errors import InputError
 from prebim_core.io.genotypes.base import Genotypes
 from prebim_core.notes import Note, Step
+from prebim_core.qc.chromosomes import chromosome_notes
 from prebim_core.qc.counts import FileCounts
 from prebim_core.qc.flow import Filter, tell_flow
-from prebim_core.qc.relatives import relatives_to_remove
-from prebim_core.records.qc import Histogram, QcSummary, SampleFilters, SampleQc
-from prebim_core.records.samples import Samples, locate
+from prebim_core.qc.kinship import LEAST_VARIANTS, too_few_variants
+from prebim_core.qc.relatedness import with_quick_look, with_relatives
+from prebim_core.qc.roster import everyone, in_every
+from prebim_core.records.qc import Histogram, Pairs, QcSummary, SampleFilters, SampleQc
+from prebim_core.records.samples import Samples
 from prebim_core.util.tsv import write_tsv
 
 PASS = "pass"
@@ -21,47 +25,18 @@ BINS = 40
 _SAME_RELEASE = "Check that the genotype files are of one release, and leave out those of X and Y, which are not used."
 
 
-def gather(files: Sequence[Genotypes]) -> tuple[Samples, list[np.ndarray]]:
-    """Everyone, in order of first appearance, and for each file where its samples stand among them."""
-    first = cohort = files[0].samples
-    places = {id(first.iid): np.arange(len(first))}  # files with the same text share their arrays
-    for samples in (file.samples for file in files):
-        if id(samples.iid) not in places:
-            place = locate(samples, cohort)
-            _refuse_strangers(samples, first, ((place >= 0) & (place < len(first))).any())
-            new = np.flatnonzero(place < 0)
-            place[new] = len(cohort) + np.arange(len(new))
-            if len(new):
-                fid, iid = np.append(cohort.fid, samples.fid[new]), np.append(cohort.iid, samples.iid[new])
-                cohort = Samples(fid, iid, first.source)
-            places[id(samples.iid)] = place
-    return cohort, [places[id(file.samples.iid)] for file in files]
-
-
-def in_every(cohort: Samples, files: Sequence[Genotypes]) -> np.ndarray:
-    """Whether each of the cohort is in all of these files."""
-    found = np.ones(len(cohort), bool)
-    for samples in {id(file.samples.iid): file.samples for file in files}.values():
-        here = locate(cohort, samples) >= 0
-        _refuse_strangers(samples, cohort, here.any())
-        found &= here
-    return found
-
-
-def _refuse_strangers(samples: Samples, others: Samples, any_shared: bool | np.bool_) -> None:
-    if not any_shared:
-        paired = samples.has_families() and others.has_families()
-        ours, theirs = (f"{side.fid[0]} {side.iid[0]}" if paired else side.iid[0] for side in (samples, others))
-        raise InputError(
-            f'None of the {len(samples):,} IDs in {samples.source} is in {others.source}. They look like "{ours}" and '
-            f'"{theirs}": are they from the same release? Files may differ in their variants, but must be of the '
-            "same people; merge batches of samples with PLINK first."
-        )
-
-
 def cohort_samples(files: Sequence[Genotypes]) -> Samples:
     """Everyone in any of the files, in order of first appearance."""
-    return gather(files)[0]
+    return everyone(files)[0]
+
+
+def inspect_files(
+    files: Sequence[Genotypes], imputed: Sequence[Genotypes] = (), kinship: bool = False
+) -> tuple[Note, ...]:
+    """What sample QC would refuse or warn of without reading a call. `kinship` says whether it is to be computed."""
+    if kinship and (m := sum(file.n_variants for file in files)) < LEAST_VARIANTS:
+        raise too_few_variants(f"{m:,}")
+    return _apply_files(files, imputed)[-1]
 
 
 def sample_qc(
@@ -70,29 +45,64 @@ def sample_qc(
     filters: SampleFilters,
     keep: Sequence[Path],
     remove: Sequence[Path],
-    kinship: Path | None,
+    kinship: Sequence[Path] | Path | Pairs | None,
     imputed: Sequence[Genotypes] = (),
+    remove_relatives: bool = True,
+    quick_look: bool = True,
 ) -> SampleQc:
-    """`counts` has one entry for each file, or is None if no whole pass was made."""
-    cohort, places = gather(files)
-    sieve = _Sieve(len(cohort))
-    absent = np.any([np.bincount(place, minlength=len(cohort)) == 0 for place in places], axis=0)
-    sieve.apply(Filter("not_in_every_file", "Not in every genotype file", "genotypes", _SAME_RELEASE, False), absent)
-    if imputed:
-        sieve.apply(Filter("not_imputed", "Not imputed", "imputed", _SAME_RELEASE), ~in_every(cohort, imputed))
+    """`counts` has one entry for each file, or is None if no whole pass was made.
+
+    Unless kinship was computed, or `quick_look` is off because it will be, a few variants are read to look for
+    identical samples and relatives.
+    """
+    cohort, places, sieve, file_notes = _apply_files(files, imputed)
     list_notes = _apply_lists(sieve, cohort, keep, remove)
     missing_rate, heterozygosity = _rates(len(cohort), places, counts)
     histograms = _apply_rates(sieve, missing_rate, heterozygosity, filters)
-    if kinship:
-        _apply_kinship(sieve, cohort, missing_rate, kinship, filters.kinship_cutoff)
     steps, notes = tell_flow(len(cohort), Counter(sieve.status.tolist()), sieve.applied, "samples")
-    notes += list_notes
+    notes += file_notes + list_notes
     if counts is not None and np.isnan(missing_rate).all():
         message = "No autosomal variant meets qc.variant_missing in everyone, so samples' missing rates are unknown."
         advice = "Check the chromosome names, and remove failed samples from the files or raise qc.variant_missing."
         notes += (Note("warning", "missing_rate_unknown", message, advice),)
     summary = QcSummary((Step("Genotyped samples", 0, len(cohort)), *steps), histograms, notes)
-    return SampleQc(cohort, missing_rate, sieve.status, summary)
+    result = SampleQc(cohort, missing_rate, sieve.status, summary)
+    if isinstance(kinship, Pairs):
+        result = with_relatives(result, kinship.among(cohort), filters.kinship_cutoff)
+    elif kinship:
+        from prebim_core.io.sample_lists import read_related_pairs
+
+        paths, cutoff = [kinship] if isinstance(kinship, Path) else kinship, filters.kinship_cutoff
+        first, second = np.vstack([read_related_pairs(path, cohort, cutoff) for path in paths]).T
+        above, unknown = np.full(len(first), np.nextafter(cutoff, 1)), np.full(len(first), np.nan)
+        result = with_relatives(result, Pairs(cohort, first, second, above, unknown), cutoff)
+        result = replace(result, summary=replace(result.summary, kinship=None))  # that reader gives no values
+    if quick_look and not isinstance(kinship, Pairs):
+        result = with_quick_look(result, files)
+    if remove_relatives and result.related is not None:
+        result = replace(
+            result, status=np.where(result.related, "kinship", result.status), summary=result.analysed(False)[1]
+        )
+    return result
+
+
+def _apply_files(
+    files: Sequence[Genotypes], imputed: Sequence[Genotypes]
+) -> tuple[Samples, list[np.ndarray], "_Sieve", tuple[Note, ...]]:
+    """The cohort, each file's places in it, the filters that the files themselves imply, and their warnings."""
+    cohort, places = everyone(files)
+    sieve, notes = _Sieve(len(cohort)), chromosome_notes(files, imputed)
+    absent = np.any([np.bincount(place, minlength=len(cohort)) == 0 for place in places], axis=0)
+    sieve.apply(Filter("not_in_every_file", "Not in every genotype file", "genotypes", _SAME_RELEASE, False), absent)
+    if (repeats := places[0][files[0].repeat_specimens()]).size:
+        advice = "To use other specimens, keep just one of each person with plink2 --keep."
+        test = Filter("repeat_specimen", "Further specimen of the same person", "genotypes", advice)
+        sieve.apply(test, np.bincount(repeats, minlength=len(cohort)) > 0)
+        message = f"{cohort.source} has {len(repeats):,} further specimens of its people. Each one's first SID is used."
+        notes += (Note("warning", "repeat_specimens", message, advice),)
+    if imputed:
+        sieve.apply(Filter("not_imputed", "Not imputed", "imputed", _SAME_RELEASE), ~in_every(cohort, imputed))
+    return cohort, places, sieve, notes
 
 
 def write_sample_table(path: Path, sample_qc: SampleQc) -> None:
@@ -186,16 +196,3 @@ def _histogram(values: np.ndarray, thresholds: tuple[float, ...]) -> Histogram:
     low, high = np.floor(50 * values[0]) / 50, np.floor(50 * values[-1] + 1) / 50
     counts, edges = np.histogram(np.clip(values, low, high), BINS, (low, high))
     return Histogram(edges, counts, thresholds)
-
-
-def _apply_kinship(sieve: _Sieve, cohort: Samples, missing_rate: np.ndarray, path: Path, cutoff: float) -> None:
-    """Only pairs of which both have passed count. Ties keep the lower missing rate, then the first ID."""
-    from prebim_core.io.sample_lists import read_related_pairs
-
-    pairs = read_related_pairs(path, cohort, cutoff)
-    by_id = cohort.sort_order()
-    rank = np.argsort(by_id[np.argsort(missing_rate[by_id], kind="stable")])
-    related = np.zeros(len(cohort), bool)
-    related[relatives_to_remove(pairs[sieve.passing[pairs].all(axis=1)], rank)] = True
-    advice = "This is expected in a family study. Raising qc.kinship_cutoff keeps more, and more distant, relatives."
-    sieve.apply(Filter("kinship", f"Related to a kept sample (kinship {cutoff:g})", "qc.kinship", advice), related)

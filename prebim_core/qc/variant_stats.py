@@ -1,17 +1,19 @@
 """Each variant's allele frequency, missing rate, Hardy-Weinberg test and imputation quality. No thresholds."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from prebim_core.io.genotypes.base import Genotypes, Rows
-from prebim_core.kernels.counts import choose_engine, count_rows, sample_mask
+from prebim_core.kernels.counts import Engine, choose_engine, count_rows, sample_mask
 from prebim_core.kernels.hwe import nearest_to_equilibrium
 from prebim_core.kernels.packed import select_samples
 from prebim_core.qc.counts import FileCounts, VariantCounts, block_rows
 from prebim_core.records.samples import Samples
-from prebim_core.util.parallel import map_blocks, stack
+from prebim_core.util import spill
+from prebim_core.util.parallel import map_blocks, split
 
 HWE_BLOCK = 8192
 FEW_FAILED = 1 / 250  # up to this share, picking out the failed samples is quicker than a masked pass
@@ -31,7 +33,7 @@ class VariantStats:
         return len(self.eaf)
 
     def take(self, rows: Rows) -> "VariantStats":
-        return VariantStats(*(getattr(self, field.name)[rows] for field in fields(self)))
+        return spill.take(self, rows)
 
     @property
     def maf(self) -> np.ndarray:
@@ -44,24 +46,34 @@ def variant_stats(
     rows: np.ndarray | None = None,
     counts: FileCounts | None = None,
     threads: int = 1,
+    scratch: Path | None = None,
 ) -> VariantStats:
     """For `rows`, or the whole file, on the samples `passed`. `counts` of this file save some or all of the pass.
 
     With d the dosages that are not missing, the effect allele's frequency is p = mean(d) / 2, and the imputation
     quality is MaCH's r2 = Var(d) / (2p(1 - p)), as in `plink2 --freq cols=+machr2`. `kernels.hwe` has the exact test.
+    The results for a long file are kept on disk, in the folder `scratch`.
     """
     chosen = np.zeros(genotypes.n_samples, bool)
     chosen[genotypes.columns(passed)] = True
-    numbers = genotypes.row_numbers(slice(None) if rows is None else rows)
-    on_everyone = counts.variants.take(slice(None) if rows is None else numbers) if counts else None
-    sums = _sums(genotypes, chosen, numbers, on_everyone, threads)
-    test = choose_engine(genotypes.n_samples, len(numbers)).hwe_p
+    numbers = None if rows is None else genotypes.row_numbers(rows)
+    total = genotypes.n_variants if numbers is None else len(numbers)
+    engine = choose_engine(genotypes.n_samples, total)
+    count = _counter(genotypes, chosen, counts.variants if counts else None, engine)
 
-    def derive(block: slice) -> VariantStats:
-        return _from_sums(sums.take(block), len(passed), genotypes.has_dosages, test)
+    def derive(sums: VariantCounts) -> VariantStats:
+        return _from_sums(sums, len(passed), genotypes.has_dosages, engine.hwe_p)
 
-    parts = map_blocks(derive, len(numbers), HWE_BLOCK, "Hardy-Weinberg tests", threads)
-    return stack(parts, len(numbers), derive(slice(0)))
+    def measure(block: slice) -> VariantStats:
+        pieces = [slice(block.start + p.start, block.start + p.stop) for p in split(block.stop - block.start, step)]
+        parts = (count(piece if numbers is None else numbers[piece]) for piece in pieces)
+        return derive(VariantCounts.stack(parts, block.stop - block.start, None))
+
+    # The tests are quicker for many variants at once than a block of calls may hold.
+    step = HWE_BLOCK if counts and chosen.all() else block_rows(genotypes)
+    size = max(step, min(HWE_BLOCK, 16 * step, -(-total // (4 * threads))))
+    parts = map_blocks(measure, total, size, f"Measuring the variants in {genotypes.fileset.calls.name}", threads)
+    return spill.stack(parts, total, derive(VariantCounts.stack([], 0, None)), scratch)
 
 
 def _from_sums(sums: VariantCounts, n: int, dosages: bool, test: Callable[[np.ndarray], np.ndarray]) -> VariantStats:
@@ -77,35 +89,27 @@ def _from_sums(sums: VariantCounts, n: int, dosages: bool, test: Callable[[np.nd
     return VariantStats(eaf, (n - sums.called) / max(n, 1), hwe_p, info, at_best)
 
 
-def _sums(
-    genotypes: Genotypes, chosen: np.ndarray, rows: np.ndarray, on_everyone: VariantCounts | None, threads: int
-) -> VariantCounts:
+def _counter(
+    genotypes: Genotypes, chosen: np.ndarray, on_everyone: VariantCounts | None, engine: Engine
+) -> Callable[[Rows], VariantCounts]:
+    """The quickest way to some rows' sums over the chosen samples."""
     failed = np.flatnonzero(~chosen)
     if on_everyone and not len(failed):
-        return on_everyone
-    if genotypes.has_dosages:
-        blank = np.where(chosen, 0, np.nan).astype(np.float32)
+        return on_everyone.take
+    few = len(failed) <= FEW_FAILED * len(chosen)
+    mask = sample_mask(np.ones(len(failed), bool) if on_everyone and few else chosen)
 
-        def count(block: slice) -> VariantCounts:
-            dosages = genotypes.dosages(rows[block])
-            return VariantCounts.of_dosages(np.add(dosages, blank, out=dosages))
+    def count(rows: Rows) -> VariantCounts:
+        if genotypes.has_dosages:
+            dosages = genotypes.dosages(rows)
+            dosages[:, failed] = np.nan
+            return VariantCounts.of_sums(engine.sum_dosages(dosages, np.full(len(dosages), -1))[0])
+        if on_everyone and few:
+            of_failed = count_rows(select_samples(genotypes.packed(rows), failed), mask)
+            return on_everyone.take(rows).minus(VariantCounts.of_calls(of_failed, len(failed)))
+        return VariantCounts.of_calls(engine.count_rows(genotypes.packed(rows), mask), len(chosen) - len(failed))
 
-    elif on_everyone and len(failed) <= FEW_FAILED * len(chosen):
-        mask = sample_mask(np.ones(len(failed), bool))
-
-        def count(block: slice) -> VariantCounts:
-            of_failed = count_rows(select_samples(genotypes.packed(rows[block]), failed), mask)
-            return on_everyone.take(block).minus(VariantCounts.of_calls(of_failed, len(failed)))
-
-    else:
-        engine, mask = choose_engine(len(chosen), len(rows)), sample_mask(chosen)
-
-        def count(block: slice) -> VariantCounts:
-            counted = engine.count_rows(genotypes.packed(rows[block]), mask)
-            return VariantCounts.of_calls(counted, len(chosen) - len(failed))
-
-    label = f"Measuring the variants in {genotypes.fileset.calls.name}"
-    return VariantCounts.stack(map_blocks(count, len(rows), block_rows(genotypes), label, threads), len(rows))
+    return count
 
 
 def _hwe_p(test: Callable[[np.ndarray], np.ndarray], tables: np.ndarray) -> np.ndarray:

@@ -1,10 +1,12 @@
 """The intermediate files under `work/`: any of the package's frozen dataclasses, in a zip, without pickle.
 
 They are a cache, not a stable format: a rule reruns whenever the code that wrote its file has changed.
+An array that was mapped from a file when it was saved is mapped, read-only, when it is loaded.
 """
 
 import dataclasses
 import json
+import struct
 import zipfile
 from importlib import import_module
 from pathlib import Path
@@ -12,6 +14,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from prebim_core.util import spill
 from prebim_core.util.files import atomic
 
 T = TypeVar("T")
@@ -25,7 +28,11 @@ def save(path: Path, value: Any) -> None:
         archive.writestr(zipfile.ZipInfo("tree.json"), tree)
         for k, array in enumerate(arrays):
             with archive.open(zipfile.ZipInfo(f"{k}.npy"), "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, array, allow_pickle=False)
+                if not isinstance(array, np.memmap):
+                    np.lib.format.write_array(member, array, allow_pickle=False)
+                    continue
+                for start in range(0, len(array), spill.FROM_ROWS):
+                    member.write(spill.read(array, slice(start, start + spill.FROM_ROWS)).tobytes())
 
 
 def load(path: Path, kind: type[T]) -> T:
@@ -53,6 +60,8 @@ def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
         if value.dtype == object:
             return ["objects", value.tolist()]
         arrays.append(value)
+        if isinstance(value, np.memmap):
+            return ["mapped", [len(arrays) - 1, value.dtype.str, value.shape]]
         return ["array", len(arrays) - 1]
     if isinstance(value, list | tuple):
         return ["list" if isinstance(value, list) else "tuple", [_encode(item, arrays) for item in value]]
@@ -84,6 +93,8 @@ def _decode(node: Any, archive: zipfile.ZipFile) -> Any:
         case "array", k:
             with archive.open(f"{k}.npy") as member:
                 return np.lib.format.read_array(member, allow_pickle=False)
+        case "mapped", (k, dtype, shape):
+            return _map(archive, f"{k}.npy", dtype, tuple(shape))
         case "list", items:
             return [_decode(item, archive) for item in items]
         case "tuple", items:
@@ -101,3 +112,11 @@ def _decode(node: Any, archive: zipfile.ZipFile) -> Any:
             if isinstance(kind, type) and dataclasses.is_dataclass(kind):
                 return kind(**{key: _decode(item, archive) for key, item in fields.items()})
     raise TypeError(f"{archive.filename} holds an unknown kind of value")
+
+
+def _map(archive: zipfile.ZipFile, name: str, dtype: str, shape: tuple[int, ...]) -> np.ndarray:
+    """A member's bytes follow its header of 30 bytes, whose last four give the lengths of its name and extra field."""
+    start = archive.getinfo(name).header_offset
+    with Path(str(archive.filename)).open("rb") as handle:
+        handle.seek(start + 26)
+        return np.memmap(handle, dtype, "r", start + 30 + sum(struct.unpack("<HH", handle.read(4))), shape)

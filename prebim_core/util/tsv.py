@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from prebim_core.util.parallel import split
 if TYPE_CHECKING:
     import pandas as pd
 
-    Table = pd.DataFrame | Mapping[str, np.ndarray]
+    Table: TypeAlias = pd.DataFrame | Mapping[str, np.ndarray]
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|-")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")

@@ -43,6 +43,17 @@ def test_a_samples_count_does_not_overflow(version):
     assert tally.by_sample(planes, 134).tolist() == [[1000, 0], [0, 1000]] * 67
 
 
+@pytest.mark.parametrize("version", [tally, compiled])
+def test_sums_of_dosages(version):
+    values = np.round(draw(30, 1001, blur=0.4).calls * 2**18) / 2**18
+    most_missing = np.random.default_rng(0).choice([-1, 100, 1001], 30)
+    sums, of_samples = version.sum_dosages(values.astype(np.float32), most_missing)
+    columns = [*(np.abs(values - copies) <= 0.1 + 1e-6 for copies in (2, 1, 0)), ~np.isnan(values), values, values**2]
+    np.testing.assert_array_equal(sums.T, np.nansum(columns, axis=2))
+    used = values[np.isnan(values).sum(axis=1) <= most_missing]
+    np.testing.assert_array_equal(of_samples, [np.isnan(used).sum(axis=0), (np.abs(used - 1) < 0.5).sum(axis=0)])
+
+
 def exact_hwe(a, h, b):
     def weight(hets):
         shift = (h - hets) // 2

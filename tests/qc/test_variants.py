@@ -2,7 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from prebim_core.qc.counts import FileCounts, count_file
 from prebim_core.qc.variant_stats import variant_stats
+from prebim_core.util import spill, store
 from tests.io.genotypes.filesets import WRITERS, draw, written
 from tests.qc.running import qc_variants
 
@@ -54,3 +56,27 @@ def test_dosages_fail_for_their_quality_but_not_for_uncertain_calls(tmp_path, ki
     genotypes = written(tmp_path, cohort, kind)
     assert variant_stats(genotypes, genotypes.samples).hwe_p[1] < 1e-15
     assert statuses(tmp_path, genotypes)[0] == ["info", "pass", "hwe"]
+
+
+def test_a_negative_position_marks_a_variant_to_skip(tmp_path):
+    cohort = draw(3, 100, missing=0)
+    cohort.variants[1] = ("rs1", "1", -2000, "A", "G")
+    genotypes = written(tmp_path, cohort)
+    assert statuses(tmp_path, genotypes)[0] == ["pass", "negative_position", "pass"]
+    assert count_file(genotypes, None).n_used == 2
+
+
+@pytest.mark.parametrize("n_failed", [0, 1, 100])
+def test_a_long_files_numbers_are_kept_on_disk_and_are_the_same(tmp_path, monkeypatch, n_failed):
+    genotypes = written(tmp_path, draw(50, 300))
+    passed = genotypes.samples.take(np.arange(n_failed, 300))
+    expected = variant_stats(genotypes, passed)
+    monkeypatch.setattr(spill, "FROM_ROWS", 16)
+    store.save(tmp_path / "counts", count_file(genotypes, 0.05, scratch=tmp_path / "scratch"))
+    counts = store.load(tmp_path / "counts", FileCounts)
+    store.save(tmp_path / "stats", variant_stats(genotypes, passed, counts=counts, scratch=tmp_path / "scratch"))
+    stats = store.load(tmp_path / "stats", type(expected))
+    assert isinstance(counts.variants.calls, np.memmap)
+    assert isinstance(stats.eaf, np.memmap)
+    np.testing.assert_equal(vars(stats.take(slice(None))), vars(expected))
+    assert not list((tmp_path / "scratch").iterdir())
