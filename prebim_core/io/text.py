@@ -2,17 +2,19 @@
 
 import codecs
 import io
+import re
 import zipfile
 import zlib
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from pathlib import Path
-from typing import IO, Literal
+from typing import IO, Literal, TypeVar
 
 from prebim_core.errors import InputError
 from prebim_core.io import limits
 
+T = TypeVar("T")
 Kind = Literal["text", "workbook", "parquet"]
 _ZIP = b"PK\x03\x04"
 _CODECS = {b"\x1f\x8b": "gzip", b"BZh91AY": "bz2", b"\xfd7zXZ\x00": "lzma", b"\x28\xb5\x2f\xfd": "zstandard"}
@@ -39,6 +41,9 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_CONTENT = re.compile(r'[^ \t\n,;|"]')
+_LEADING_MARKS = re.compile("^[\ufeff\x1a]+", re.MULTILINE)
+FIRST_BLOCK, LARGEST_BLOCK = 2**16, 2**22  # characters
 SAVE_AS = "Save the table as CSV, TSV, .xlsx or Parquet."
 
 
@@ -77,28 +82,74 @@ def decode(data: bytes) -> str:
     return data.decode("utf-8", "prebim_windows")
 
 
-def read_lines(path: Path) -> Generator[str, None, None]:
-    """The lines of a table, within the limits on its size."""
-    with open_text(path) as text:
-        allowed = min(limits.MAX_TEXT, max(limits.FREE_EXPANSION, limits.MAX_EXPANSION * path.stat().st_size))
-        longest, total, number = limits.MAX_LINE, 0, 0
-        while line := text.readline(longest + 2):
-            number += 1
-            total += len(line)
-            if len(line) > longest and len(line.rstrip("\n")) > longest:
-                raise InputError(
-                    f"Line {number:,} of {path.name} is over the limit of {longest:,} characters. "
-                    "Check that it is a table with one row on each line."
-                )
-            if total > allowed or number > limits.MAX_ROWS:
-                limit = f"{allowed:,} characters" if total > allowed else f"{limits.MAX_ROWS:,} lines"
-                raise InputError(
-                    f"{path.name} holds more than the limit of {limit}. "
-                    "Save the rows and columns that you need in a file that is not compressed."
-                )
-            if "\0" in line:
-                raise InputError(f"{path.name} is not text, or is damaged: line {number:,} has zero bytes. {SAVE_AS}")
-            yield line.lstrip("\ufeff\x1a")  # joined files have byte-order marks inside, and DOS ends a file with ^Z
+class Lines:
+    """The numbered lines of a table, without their ends and within the limits on its size.
+
+    They are read in blocks. Once the last line of one was taken, `take_blocks` hands over whole ones.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.number = 0  # of the last line of the latest block
+        self.is_legacy = False  # whether some bytes were not UTF-8
+        self._blocks = self._read(path)
+        self._declined: list[str] = []
+
+    def __iter__(self) -> Iterator[tuple[int, str]]:
+        while block := self._declined.pop() if self._declined else next(self._blocks, ""):
+            lines = block.split("\n")[:-1]
+            yield from enumerate(lines, self.number - len(lines) + 1)
+
+    def take_blocks(self, parse: Callable[[str], T | None]) -> Iterator[T]:
+        """Stops at the first block for which `parse` gives None. Its lines come next."""
+        for block in self._blocks:
+            if (parsed := parse(block)) is None:
+                self._declined.append(block)
+                return
+            yield parsed
+
+    def close(self) -> None:
+        self._blocks.close()
+
+    def _read(self, path: Path) -> Generator[str, None, None]:
+        with open_text(path) as text:
+            if text.encoding == "utf-8":
+                text.reconfigure(errors="surrogateescape")
+            allowed = min(limits.MAX_TEXT, max(limits.FREE_EXPANSION, limits.MAX_EXPANSION * path.stat().st_size))
+            total = 0
+            # The blocks start small, for those who want only the header.
+            while block := text.read(min(max(total, FIRST_BLOCK), LARGEST_BLOCK, limits.MAX_LINE)):
+                block += text.readline(limits.MAX_LINE + 2)
+                total += len(block)
+                block += "" if block.endswith("\n") else "\n"
+                self.number += block.count("\n")
+                self._check(block, total, allowed, path.name)
+                if len(block) < FIRST_BLOCK or _CONTENT.search(block):  # spreadsheets add empty rows by the million
+                    yield self._cleaned(block)
+
+    def _check(self, block: str, total: int, allowed: int, source: str) -> None:
+        if len(block) - block.rfind("\n", 0, -1) - 2 > limits.MAX_LINE:
+            raise InputError(
+                f"Line {self.number:,} of {source} is over the limit of {limits.MAX_LINE:,} characters. "
+                "Check that it is a table with one row on each line."
+            )
+        if total > allowed or self.number > limits.MAX_ROWS:
+            limit = f"{allowed:,} characters" if total > allowed else f"{limits.MAX_ROWS:,} lines"
+            raise InputError(
+                f"{source} holds more than the limit of {limit}. "
+                "Save the rows and columns that you need in a file that is not compressed."
+            )
+        if "\0" in block:
+            number = self.number - block.count("\n", block.index("\0")) + 1
+            raise InputError(f"{source} is not text, or is damaged: line {number:,} has zero bytes. {SAVE_AS}")
+
+    def _cleaned(self, block: str) -> str:
+        if not block.isascii():
+            try:
+                block.encode()
+            except UnicodeEncodeError:
+                block, self.is_legacy = decode(block.encode("utf-8", "surrogateescape")), True
+        # Joined files have byte-order marks inside, and DOS ends a file with ^Z.
+        return _LEADING_MARKS.sub("", block) if "\ufeff" in block or "\x1a" in block else block
 
 
 @contextmanager

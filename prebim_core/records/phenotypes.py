@@ -76,9 +76,7 @@ class Design:
     """The analysed samples, sorted by (FID, IID), complete in every column."""
 
     samples: Samples
-    traits: (
-        np.ndarray
-    )  # (n, 2): X and Y, or (n, 1); transformed. 0 and 1 for a disease, and for a survival trait's event
+    traits: np.ndarray  # (n, 2): X and Y, or (n, 1); transformed. 0 and 1 for a disease or an event
     basis: np.ndarray  # (n, 1 + covariates): orthonormal columns that span the intercept and the covariates
     x: Trait
     y: Trait | None

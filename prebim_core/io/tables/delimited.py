@@ -1,85 +1,39 @@
 """Lines of text into rows of cells: which separator a file uses, and its quoting."""
 
-import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain
-from typing import Any
-
-import numpy as np
 
 from prebim_core.errors import InputError
 from prebim_core.io import limits
 from prebim_core.io.tables.names import is_id_name
 
-_QUOTE = ord('"')
-
 Line = tuple[int, str]
-Row = tuple[int, Sequence[str]]  # the line's number, and its cells
+Row = tuple[int, list[str]]  # the line's number, and its cells
 SPACES = " "  # any run of spaces and tabs
 SEPARATORS = ("\t", ";", "|", ",", SPACES)  # of two that fit equally well, the first is taken
 SAMPLE_LINES, SAMPLE_CHARACTERS = 200, 2**20
 _MOST_LINES_IN_A_CELL = 200
-_WIDE, _WIDE_PER_CELL = 2000, 100  # characters, from which picking cells out of a line is quicker than splitting it
 _DECLARED = re.compile(r'"?sep=(.)"?\s*')  # Excel's hint on a first line
 # A quote inside quotes is doubled, or follows a backslash as in R's write.table.
 _QUOTED = (r'"([^"]*+(?:""[^"]*+)*+)"', r'"((?:[^"\\]|\\"|\\)*+)"')
 
 
-class WideRow(Sequence[str]):
-    def __init__(self, line: bytes, bounds: np.ndarray) -> None:
-        """The line has a separator added at each end, and `bounds` are the places of all that part two cells."""
-        self._line, self._bounds = line, bounds.data
-
-    def __len__(self) -> int:
-        return len(self._bounds) - 1
-
-    def __getitem__(self, k: Any) -> Any:
-        if isinstance(k, slice):
-            return [self[j] for j in range(len(self))[k]]
-        cell = self._line[self._bounds[k] + 1 : self._bounds[k + 1]].decode()
-        return cell[1:-1].replace('""', '"') if cell.startswith('"') else cell
-
-    def __iter__(self) -> Iterator[str]:
-        return map(self.__getitem__, range(len(self)))
-
-
-def wide_row(text: str, separator: str) -> WideRow | None:
-    """None unless its quotes are the standard ones: around whole cells, and doubled inside them."""
-    line = f"{separator}{text}{separator}".encode()
-    codes, mark = np.frombuffer(line, np.uint8), ord(separator)
-    bounds = np.flatnonzero(codes == mark)
-    if b'"' in line:
-        quotes = np.flatnonzero(codes == _QUOTE)
-        if len(quotes) % 2 or (b"\\" in line and b'\\"' in line):
-            return None
-        beside = np.concatenate([codes[quotes[::2] - 1], codes[quotes[1::2] + 1]])
-        if not ((beside == mark) | (beside == _QUOTE)).all():
-            return None
-        bounds = bounds[np.searchsorted(quotes, bounds) % 2 == 0]
-    return WideRow(line, bounds)
-
-
-def split_lines(
-    lines: Iterable[str], source: str, comments: tuple[str, ...] = (), needed: int | None = None
-) -> tuple[str, Iterator[Row]]:
-    """The separator, and the rows that are not empty. Cells keep the spaces around them.
-
-    `needed` is how many cells of each row will be looked at, if that is known.
-    """
-    numbered: Iterator[Line] = enumerate(lines, 1)
+def split_lines(lines: Iterable[Line], source: str, comments: tuple[str, ...] = ()) -> tuple[str, Iterator[Row]]:
+    """The separator, and the rows that are not empty. Cells keep the spaces around them."""
+    numbered = iter(lines)
     if comments:
         numbered = (entry for entry in numbered if not entry[1].lstrip().startswith(comments))
     start: list[Line] = []
     sample: list[Line] = []
     size = 0
     for entry in numbered:
-        if not start and entry[1].isspace():
+        if not start and not entry[1].strip():
             continue
         start.append(entry)
-        if entry[1].strip(" \t\n,;|"):
+        if entry[1].strip(" \t,;|"):
             if len(sample) == 1 and sample[0][1].startswith("#") and entry[1].startswith("#"):
                 sample.clear()  # of the comments at the top, only the last can be the header
             sample.append(entry)
@@ -90,9 +44,7 @@ def split_lines(
         separator, start = declared[1], start[1:]
     else:
         separator = max(SEPARATORS, key=lambda candidate: _fit(sample, candidate)) if sample else ","
-    can_skip = needed is not None and separator != SPACES and separator.isascii()
-    wide = _WIDE + _WIDE_PER_CELL * (needed or 0) if can_skip else math.inf
-    return separator, _rows(chain(start, numbered), separator, source, wide)
+    return separator, _rows(chain(start, numbered), separator, source)
 
 
 def _fit(sample: list[Line], separator: str) -> float:
@@ -117,16 +69,13 @@ def _fit(sample: list[Line], separator: str) -> float:
     return count + (width > 2 and width - 1 in widths[: widths.index(width)]) + 0.25 * has_ids
 
 
-def _rows(lines: Iterator[Line], separator: str, source: str, wide: float = math.inf) -> Iterator[Row]:
+def _rows(lines: Iterator[Line], separator: str, source: str) -> Iterator[Row]:
     splitter = _Quoted(separator, source)
-    cells: Sequence[str]
     for number, line in lines:
-        if len(line) > wide and number > SAMPLE_LINES and (row := wide_row(line.rstrip("\n"), separator)):
-            cells = row
-        elif '"' in line and not (line.startswith("#") and line.count('"') % 2):
+        if '"' in line and not (line.startswith("#") and line.count('"') % 2):
             cells = splitter.split(line, number, lines)
         elif separator != SPACES:
-            cells = line.rstrip("\n").split(separator)
+            cells = line.split(separator)
         elif line.isascii():
             cells = line.split()
         else:  # a no-break space belongs to its cell
@@ -150,8 +99,7 @@ class _Quoted:
         self._closed = [re.compile(pattern + end) for pattern in _QUOTED]
         self._open = re.compile(r'"[^"]*+(?:""[^"]*+)*+\Z')
 
-    def split(self, line: str, number: int, rest: Iterator[Line]) -> list[str]:
-        text = line.rstrip("\n")
+    def split(self, text: str, number: int, rest: Iterator[Line]) -> list[str]:
         if (cells := self._simple(text)) is not None:
             return cells
         for _ in range(_MOST_LINES_IN_A_CELL):
@@ -163,7 +111,7 @@ class _Quoted:
             following = next(rest, None)
             if following is None or len(text) > limits.MAX_LINE:
                 break
-            text += "\n" + following[1].rstrip("\n")
+            text += "\n" + following[1]
         raise self._unclosed(number)
 
     def _unclosed(self, number: int) -> InputError:

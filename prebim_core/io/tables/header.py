@@ -5,15 +5,16 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
-from operator import eq
 
 from prebim_core.errors import InputError
 from prebim_core.io.tables.delimited import SAMPLE_LINES, SPACES, Row
 from prebim_core.io.tables.names import is_id_name
+from prebim_core.io.tables.numbers import as_number
 
 _VALUE = re.compile(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?")
 _SPLIT_TIME = re.compile(r"\d[-/.]\d+[-/.]\d+\0\d\d?:\d\d")
 _RULE = re.compile(r"[-=+|: ]{3,}")
+_OXFORD_TYPES = re.compile(r"0( 0){0,2}( [DCPB])+")
 _SAMPLE_CELLS = 300_000
 _MOST_TITLE_ROWS = 50
 
@@ -21,7 +22,9 @@ _MOST_TITLE_ROWS = 50
 @dataclass(frozen=True)
 class Layout:
     names: list[str]  # one for each column; "" for one without a name, such as R's row names
-    rows: Iterator[Sequence[str]]  # each at least as long as `names`
+    rows: Iterator[Row]  # each at least as long as `names`
+    first_cell: str = ""  # of the header, as written
+    discrete: tuple[str, ...] = ()  # the columns that an Oxford .sample file gives the type D
 
 
 def find_layout(rows: Iterator[Row], separator: str | None, source: str) -> Layout:
@@ -29,28 +32,41 @@ def find_layout(rows: Iterator[Row], separator: str | None, source: str) -> Layo
     sample = _sample(rows)
     if not sample:
         raise InputError(f"{source} is empty. It needs a row of column names, and rows of values below it.")
+    if ".eigenvec" in source.lower() and (names := _eigenvec_names(sample[0][1])):
+        sample.insert(0, (0, names))
     at = _header_row([cells for _, cells in sample], separator)
     header, body = sample[at][1], sample[at + 1 :]
+    names = _names(header, separator)
+    discrete: tuple[str, ...] = ()
     if body and _RULE.fullmatch("".join(body[0][1])):
         body = body[1:]
-    names = _names(header, separator)
+    elif body and is_id_name(names[0]) and _OXFORD_TYPES.fullmatch(" ".join(map(str.strip, body[0][1]))):
+        discrete = tuple(name for name, kind in zip(names, body.pop(0)[1], strict=False) if kind.strip() == "D")
     if separator is None:
         names += [""] * (max((len(cells) for _, cells in body), default=0) - len(names))
-        padded = ([*cells, *[""] * (len(names) - len(cells))] for _, cells in chain(body, rows) if cells != header)
-        return Layout(names, padded)
-    names, width = _line_up(names, [cells for _, cells in body if not _is_comment(cells)], separator)
-    return Layout(names, _checked(chain(body, rows), header, len(names), width, separator, source))
+        rows = ((n, cells + [""] * (len(names) - len(cells))) for n, cells in chain(body, rows) if cells != header)
+    else:
+        names, width = _line_up(names, [cells for _, cells in body if not _is_comment(cells)], separator)
+        rows = _checked(chain(body, rows), header, len(names), width, separator, source)
+    return Layout(names, rows, header[0], discrete)
+
+
+def _eigenvec_names(first: list[str]) -> list[str]:
+    """PLINK 1.9 and GCTA write FID, IID and the components without a header."""
+    if len(first) < 3 or is_id_name(first[0]) or not all(_VALUE.fullmatch(cell.strip()) for cell in first[2:]):
+        return []
+    ids = ["IID"] if _VALUE.fullmatch(first[1]) and abs(as_number(first[1]) or 1) < 1 else ["FID", "IID"]
+    return [*ids, *(f"PC{k + 1}" for k in range(len(first) - len(ids)))]
 
 
 def _is_comment(cells: Sequence[str]) -> bool:
     return cells[0].lstrip().startswith("#")
 
 
-def _sample(rows: Iterator[Row]) -> list[tuple[int, list[str]]]:
-    sample: list[tuple[int, list[str]]] = []
+def _sample(rows: Iterator[Row]) -> list[Row]:
+    sample: list[Row] = []
     size = 0
-    for number, cells in rows:
-        row = number, list(cells)
+    for row in rows:
         if len(sample) > _MOST_TITLE_ROWS // 2 and _is_comment(row[1]) and all(_is_comment(c) for _, c in sample):
             del sample[0]
         sample.append(row)
@@ -123,12 +139,12 @@ def _has_row_names(body: list[list[str]], separator: str) -> bool:
 
 def _checked(
     rows: Iterator[Row], header: list[str], named: int, width: int, separator: str, source: str
-) -> Iterator[Sequence[str]]:
+) -> Iterator[Row]:
     for number, cells in rows:
-        if cells[0] == header[0] and all(map(eq, cells, header)) and len(cells) == len(header):
+        if cells == header:
             continue  # files were joined here
         if len(cells) == width and (width == named or not "".join(cells[named:]).strip()):
-            yield cells
+            yield number, cells
         elif not _is_comment(cells):
             if len(cells) < width:
                 remedy = "Write NA for each missing value, and check that the file is not cut short."

@@ -10,6 +10,7 @@ from prebim_core.errors import InputError, did_you_mean
 ID_NAMES = (
     *("iid", "id2", "eid", "feid", "participanteid", "sampleid", "individualid", "participantid", "subjectid"),
     *("personid", "patientid", "id", "sample", "individual", "participant", "subject", "id1"),
+    "recordid",  # REDCap's
 )
 FAMILY_NAMES = ("fid", "familyid", "famid")
 UNNAMED = "(column {})"  # the name given to a column that has none, such as R's row names
@@ -46,10 +47,22 @@ def find_name(name: str, known: Sequence[str], source: str) -> str | None:
     return near[0] if near else None
 
 
+def are_values(names: Sequence[str]) -> bool:
+    """Whether a table's first row, taken for its header, seems to be data."""
+    numbers = sum(bool(re.fullmatch(r"-?[\d.,]+([eE][-+]?\d+)?|NA", name)) for name in names)
+    return numbers >= max(len(names) / 3, 1) and not any(map(is_id_name, names))
+
+
+def column_named(name: str, known: Sequence[str], source: str, setting: str = "") -> str:
+    if (found := find_name(name, known, source)) is None:
+        raise no_column(name, known, source, setting)
+    return found
+
+
 def no_column(name: str, known: Sequence[str], source: str, setting: str = "") -> InputError:
     named = [option for option in dict.fromkeys(known) if option]
     hint = did_you_mean(name, named)
-    if not hint and sum(bool(re.fullmatch(r"-?[\d.,]+|NA", option)) for option in named) >= max(len(named) / 3, 1):
+    if not hint and are_values(named):
         hint = " The first row seems to hold values: add a row of column names above it."
     elif not hint:
         shown = ", ".join(f'"{option[:40]}"' for option in named[:8])

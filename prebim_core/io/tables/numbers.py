@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from prebim_core.errors import InputError
+from prebim_core.io.tables import blocks
 
 MISSING = frozenset({"", ".", "NA", "na", "N/A", "n/a", "NaN", "nan", "NAN", "NULL", "null", "#N/A", "<NA>", "\\N"})
 # Among text these may be levels, as "None" is of a medication. In lower case.
@@ -25,6 +26,10 @@ _STYLES = {
     for point, group in (".,", ",.")
 }
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be near one or near a thousand
+# In cells joined by "\0": a point that cannot mark thousands, by the digits after it or by those before.
+_CERTAIN_POINT = re.compile(
+    r"\.(?:(?!\d{3}(?:\0|\Z))(?:(?=\d)|(?<=\d\.))|(?=\d)(?:(?<!\d\.)|(?<=\d{4}\.)|(?<=0\.)(?<!\d0\.)))"
+)
 _HUNDREDS = re.compile(r"[-+]?(?!777|888|99[789])[1-9]\d\d")  # but for codes of missing answers
 _SPELLINGS = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
 _TO_PYTHON = {".": str.maketrans("", "", ",' "), ",": str.maketrans(",", ".", ".' ")}
@@ -48,6 +53,8 @@ def as_number(cell: str) -> float | None:
 
 def shown_mark(cells: Sequence[str]) -> str | None:
     """The decimal mark, if a column holds only numbers and some can be read in one way alone."""
+    if plain_numbers([joined := "\0".join(cells)], "\t") is not None:
+        return "." if _CERTAIN_POINT.search(joined) else None
     spelt = [_respelt(cell) for cell in set(cells) if cell.lower() not in MISSING_AMONG_NUMBERS]
     marks = [mark for mark, style in _STYLES.items() if all(map(style.fullmatch, spelt))]
     return marks[0] if len(marks) == 1 else None
@@ -55,19 +62,21 @@ def shown_mark(cells: Sequence[str]) -> str | None:
 
 def plain_numbers(pieces: Sequence[str], separator: str | None) -> np.ndarray | None:
     """The quick way, for cells joined by "\\0" that are all missing or written as Python would; else None."""
-    parts, has_points, settled = [np.empty(0)], False, not separator
-    for piece in pieces:
-        if "_" in piece or not piece.isascii():  # float() takes 1_000 and any script's digits
-            return None
-        cells = piece.split("\0")
+    if any("_" in piece or not piece.isascii() for piece in pieces):  # float() takes 1_000 and any script's digits
+        return None
+    if sum(map(len, pieces)) >= blocks.WORTHWHILE:
+        values = blocks.parse_floats(pieces, MISSING)
+    else:
+        cells = "\0".join(pieces).split("\0") if pieces else []
         try:
-            parts.append(np.fromiter(map(float, map(_AS_NAN.get, cells, cells)), np.float64, len(cells)))
+            values = np.fromiter(map(float, map(_AS_NAN.get, cells, cells)), np.float64, len(cells))
         except ValueError:
             return None
-        if not settled and "." in piece:
-            has_points = True
-            settled = any("." in cell and cell != "." and not _EITHER.fullmatch(cell) for cell in cells)
-    return np.concatenate(parts) if settled or not has_points else None
+    if values is None or not separator:
+        return values
+    pointed = [piece for piece in pieces if "." in piece]
+    in_doubt = not any(map(_CERTAIN_POINT.search, pointed)) and any(map(_EITHER.search, pointed))
+    return None if in_doubt else values
 
 
 def parse_numbers(cells: list[str], place: str, separator: str | None, others: Marks) -> np.ndarray | None:

@@ -1,11 +1,10 @@
 """The one reader of tables: delimited text in any usual form, .xlsx and Parquet."""
 
 from collections import Counter
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import islice
+from functools import cached_property, partial
 from operator import itemgetter
 from pathlib import Path
 from unicodedata import normalize
@@ -14,24 +13,30 @@ import numpy as np
 
 from prebim_core.errors import InputError
 from prebim_core.io.tables.binary import parquet_batches, parquet_names, workbook_rows
+from prebim_core.io.tables.blocks import split_block
 from prebim_core.io.tables.delimited import Row, split_lines
-from prebim_core.io.tables.header import find_layout
+from prebim_core.io.tables.header import Layout, find_layout
 from prebim_core.io.tables.names import UNNAMED, find_name, no_column
 from prebim_core.io.tables.numbers import MISSING, as_number, is_word, parse_numbers, plain_numbers, shown_mark
-from prebim_core.io.text import kind_of, read_lines
+from prebim_core.io.text import Lines, kind_of
+from prebim_core.notes import Note
 
 _BATCH_CELLS = 20_000
+_UNCOMPRESSED = 2**29  # characters of a table that are held as they are; any more are compressed
 
 
 @dataclass(frozen=True)
 class Table:
     source: str  # the file's name
     # Each column in pieces of cells joined by "\0": a string for each cell would take seven times the memory.
-    packed: dict[str, list[str]]
+    packed: dict[str, list[str | bytes]]
     n_rows: int
     separator: str | None = None  # None for a workbook or Parquet
     missing_values: tuple[str, ...] = ()
     rows: np.ndarray | None = None  # those in view; None is all
+    discrete: tuple[str, ...] = ()  # the columns that the file marks as categories
+    notes: tuple[Note, ...] = ()
+    marks: Callable[[], set[str]] | None = None  # the decimal marks of the columns in use, if it does not hold them all
 
     @property
     def names(self) -> list[str]:
@@ -78,7 +83,7 @@ class Table:
         found = name if name in self.packed else find_name(name, self.names, self.source)
         if found is None:
             raise no_column(name, self.names, self.source)
-        return self.packed[found]
+        return [piece if isinstance(piece, str) else _expanded(piece) for piece in self.packed[found]]
 
     def _declared_as_empty(self, name: str) -> list[str]:
         cells, declared = self.cells(name), set(self.missing_values)
@@ -93,24 +98,28 @@ class Table:
             cells = self._declared_as_empty(name)
             values = plain_numbers(["\0".join(cells)] if cells else [], self.separator)
             if values is None:
-                values = parse_numbers(cells, self.place(name), self.separator, lambda: self._decimal_marks)
+                values = parse_numbers(cells, self.place(name), self.separator, self.marks or (lambda: self._marks))
         if values is not None and declared:
             values[np.isin(values, [code for code in map(as_number, declared) if code is not None])] = np.nan
         return values
 
+    def decimal_mark(self, name: str) -> str | None:
+        return shown_mark(self._declared_as_empty(name))
+
     @cached_property
-    def _decimal_marks(self) -> set[str]:
-        return {mark for name in self.names if (mark := shown_mark(self._declared_as_empty(name)))}
+    def _marks(self) -> set[str]:
+        return set(filter(None, map(self.decimal_mark, self.names)))
 
     def only(self, names: Sequence[str]) -> "Table":
         return replace(self, packed={name: self.packed[name] for name in names})
 
 
-def read_header(path: Path) -> list[str]:
+def read_header(path: Path, sheet: str | None = None) -> list[str]:
+    """`sheet` is of a workbook. Other files ignore it."""
     if kind_of(path) == "parquet":
         return _named(parquet_names(path))
-    with _opened(path) as (separator, rows):
-        return _named(find_layout(rows, separator, path.name).names)
+    with _opened(path, sheet) as source:
+        return _named(find_layout(source.rows, source.separator, path.name).names)
 
 
 def read_table(
@@ -119,8 +128,13 @@ def read_table(
     *,
     missing_values: Sequence[str] = (),
     most_rows: int | None = None,
+    sheet: str | None = None,
+    repeats: dict[str, InputError] | None = None,
 ) -> Table:
-    """Only `columns` are kept in memory, under the names that the file gives them."""
+    """Only `columns` are kept in memory, under the names that the file gives them.
+
+    Columns of one name that differ are an error. With `repeats`, it is put there and not raised.
+    """
     codes = tuple(str(code).strip() for code in missing_values)
     if kind_of(path) == "parquet":
         stored = parquet_names(path)
@@ -129,13 +143,21 @@ def read_table(
         with closing(parquet_batches(path, list(dict.fromkeys(stored[k] for k in positions)))) as batches:
             if len({stored[k] for k in positions}) < len(positions):
                 raise _repeated(Counter(names[k] for k in positions).most_common(1)[0][0], path.name)
-            return Table(path.name, *_pack([names[k] for k in positions], batches, most_rows, path.name), None, codes)
-    with _opened(path, needed=None if columns is None else len(columns)) as (separator, rows):
-        layout = find_layout(rows, separator, path.name)
+            table = _pack([names[k] for k in positions], batches, most_rows, path.name, repeats)
+        return replace(table, missing_values=codes)
+    with _opened(path, sheet) as source:
+        layout = find_layout(source.rows, source.separator, path.name)
         names = _named(layout.names)
         positions = _positions(names, columns, path.name)
-        picked = _batches(islice(layout.rows, most_rows), positions)
-        return Table(path.name, *_pack([names[k] for k in positions], picked, None, path.name), separator, codes)
+        picked = _batches(source, layout, positions, most_rows)
+        table = _pack([names[k] for k in positions], picked, most_rows, path.name, repeats)
+    if source.lines and source.lines.is_legacy:
+        message = f"{path.name} is not UTF-8, and its encoding was guessed to be Windows-1252."
+        advice = "If names or levels look wrong, save it as UTF-8."
+        source.notes.append(Note("info", "encoding_guessed", message, advice))
+    return replace(
+        table, separator=source.separator, missing_values=codes, discrete=layout.discrete, notes=tuple(source.notes)
+    )
 
 
 def read_rows(path: Path, comments: Sequence[str] = ()) -> Generator[list[str], None, None]:
@@ -147,23 +169,31 @@ def read_rows(path: Path, comments: Sequence[str] = ()) -> Generator[list[str], 
         names = parquet_names(path)
         yield [name.strip() for name in names]
         for columns in parquet_batches(path, names):
-            yield from ([cell.strip() for cell in row] for row in zip(*columns, strict=True) if any(row))
+            rows = zip(*(column.split("\0") for column in columns), strict=True)
+            yield from ([cell.strip() for cell in row] for row in rows if any(row))
         return
-    with _opened(path, tuple(comments)) as (_, rows):
-        for _, cells in rows:
+    with _opened(path, None, tuple(comments)) as source:
+        for _, cells in source.rows:
             yield list(map(str.strip, cells))
 
 
+@dataclass(frozen=True)
+class _Source:
+    separator: str | None
+    rows: Iterator[Row]
+    notes: list[Note]
+    lines: Lines | None = None  # None for a workbook
+
+
 @contextmanager
-def _opened(
-    path: Path, comments: tuple[str, ...] = (), needed: int | None = None
-) -> Iterator[tuple[str | None, Iterator[Row]]]:
+def _opened(path: Path, sheet: str | None, comments: tuple[str, ...] = ()) -> Iterator[_Source]:
+    notes: list[Note] = []
     if kind_of(path) == "workbook":
-        with closing(workbook_rows(path)) as rows:
-            yield None, (row for row in rows if not row[1][0].startswith(comments))
+        with closing(workbook_rows(path, sheet, notes)) as rows:
+            yield _Source(None, (row for row in rows if not row[1][0].startswith(comments)), notes)
     else:
-        with closing(read_lines(path)) as lines:
-            yield split_lines(lines, path.name, comments, needed)
+        with closing(Lines(path)) as lines:
+            yield _Source(*split_lines(lines, path.name, comments), notes, lines)
 
 
 def _named(names: Sequence[str]) -> list[str]:
@@ -186,33 +216,72 @@ def _positions(names: list[str], columns: Sequence[str] | None, source: str) -> 
     return list(dict.fromkeys(positions))
 
 
-def _batches(rows: Iterator[Sequence[str]], positions: list[int]) -> Iterator[Sequence[Sequence[str]]]:
+def _batches(source: _Source, layout: Layout, positions: list[int], most_rows: int | None) -> Iterator[list[str]]:
+    """Some rows at a time, each column's cells joined by "\\0"."""
     if not positions:
         return
-    picked = map(itemgetter(*positions), rows)
-    while batch := list(islice(picked, max(_BATCH_CELLS // len(positions), 100))):
-        yield list(zip(*batch, strict=True)) if len(positions) > 1 else [batch]
+    pick, lines, batch = itemgetter(*positions), source.lines, []
+    size = min(max(_BATCH_CELLS // len(positions), 100), most_rows or _BATCH_CELLS)
+    split = partial(split_block, source.separator or "", len(layout.names), positions, layout.first_cell)
+
+    def flushed() -> Iterator[list[str]]:
+        if batch:
+            yield list(map("\0".join, zip(*batch, strict=True) if len(positions) > 1 else [batch]))
+        batch.clear()
+
+    for number, cells in layout.rows:
+        batch.append(pick(cells))
+        if lines and number == lines.number and len(cells) == len(layout.names):  # no line is waiting to be split
+            yield from flushed()
+            yield from lines.take_blocks(split)
+        elif len(batch) == size:
+            yield from flushed()
+    yield from flushed()
 
 
 def _pack(
-    names: list[str], batches: Iterable[Sequence[Sequence[str]]], most_rows: int | None, source: str
-) -> tuple[dict[str, list[str]], int]:
-    pieces: list[list[str]] = [[] for _ in names]
-    n_rows = 0
+    names: list[str],
+    batches: Iterable[list[str]],
+    most_rows: int | None,
+    source: str,
+    repeats: dict[str, InputError] | None,
+) -> Table:
+    pieces: list[list[str | bytes]] = [[] for _ in names]
+    n_rows = held = 0
     for columns in batches:
-        if not columns or (most_rows is not None and n_rows >= most_rows):
+        if not columns:
             break
-        size = len(columns[0]) if most_rows is None else min(len(columns[0]), most_rows - n_rows)
+        size = columns[0].count("\0") + 1
+        if most_rows is not None and size > most_rows - n_rows:
+            size = most_rows - n_rows
+            columns = ["\0".join(text.split("\0")[:size]) for text in columns]
         n_rows += size
-        for packed, cells in zip(pieces, columns, strict=True):
-            joined = "\0".join(cells[:size])
-            is_trim = joined.isascii() and not any(space in joined for space in " \t\n")
-            packed.append(joined if is_trim else "\0".join(map(str.strip, cells[:size])))
-    table: dict[str, list[str]] = {}
+        for packed, text in zip(pieces, columns, strict=True):
+            if not text.isascii() or " " in text or "\t" in text or "\n" in text:
+                text = "\0".join(map(str.strip, text.split("\0")))
+            packed.append(text if held < _UNCOMPRESSED else _compressed(text))
+        held += sum(map(len, columns))
+        if n_rows == most_rows:
+            break
+    table: dict[str, list[str | bytes]] = {}
     for name, packed in zip(names, pieces, strict=True):
         if table.setdefault(name, packed) != packed:
-            raise _repeated(name, source)
-    return table, n_rows
+            if repeats is None:
+                raise _repeated(name, source)
+            repeats[name] = _repeated(name, source)
+    return Table(source, table, n_rows)
+
+
+def _compressed(text: str) -> bytes:
+    import zstandard
+
+    return zstandard.compress(text.encode(), 1)
+
+
+def _expanded(piece: bytes) -> str:
+    import zstandard
+
+    return zstandard.decompress(piece).decode()
 
 
 def _repeated(name: str, source: str) -> InputError:
