@@ -1,13 +1,17 @@
 """Traits and covariates as Python users hold them, turned into plain columns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from prebim_core.cohort.missing_codes import outlier_notes
+from prebim_core.cohort.traits import parts_of
 from prebim_core.errors import InputError
+from prebim_core.notes import Note
+from prebim_core.records.phenotypes import TraitSpec
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,7 @@ class Columns:
     n: int
     index: pd.Index | None  # None for plain arrays
     categorical: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
 
 class FrameCells:
@@ -48,24 +53,39 @@ def first_word(cells: np.ndarray) -> str:
     return cells[pd.notna(cells) & pd.isna(pd.to_numeric(cells, errors="coerce"))][0]
 
 
-def trait_column(value: Any, argument: str) -> Columns:
+def trait_column(value: Any, argument: str, survival: bool = False) -> Columns:
+    """A survival trait has two columns: the time, and then the event."""
+    if survival and isinstance(value, list | tuple) and len(value) == 2:
+        value = value if all(isinstance(part, pd.Series) for part in value) else dict(enumerate(value))
     frame, index = _as_frame(value, argument)
-    if frame.shape[1] != 1:
-        raise InputError(f"{argument} has the shape {frame.shape}. It must be one value for each sample.")
-    name = frame.columns[0] if isinstance(frame.columns[0], str) else argument.upper()
-    return Columns(argument, {name: plain(frame.iloc[:, 0], argument)}, len(frame), index)
+    if frame.shape[1] != 1 + survival:
+        needed = "two columns, the follow-up time and then the event" if survival else "one value for each sample"
+        raise InputError(f"{argument} has the shape {frame.shape}. It must be {needed}.")
+    name = frame.columns[-1] if isinstance(frame.columns[-1], str) else argument.upper()
+    parts = parts_of(TraitSpec(name, type="survival" if survival else ""))
+    values = {part: plain(frame.iloc[:, -1 - k], argument) for k, part in enumerate(parts)}
+    return _with_notes(Columns(argument, values, len(frame), index))
 
 
-def covariate_columns(value: Any) -> Columns:
-    frame, index = _as_frame(value, "covariates")
-    names = [name if isinstance(name, str) else f"C{k + 1}" for k, name in enumerate(frame.columns)]
+def covariate_columns(value: Any, argument: str = "covariates") -> Columns:
+    """Also for confounders and negative controls."""
+    frame, index = _as_frame(value, argument)
+    prefix = "C" if argument == "covariates" else argument.removesuffix("s") + "_"
+    names = [name if isinstance(name, str) else f"{prefix}{k + 1}" for k, name in enumerate(frame.columns)]
     if len(set(names)) < len(names):
         repeated = next(name for name in names if names.count(name) > 1)
-        raise InputError(f'covariates has two columns named "{repeated}". Rename or drop one.')
+        raise InputError(f'{argument} has two columns named "{repeated}". Rename or drop one.')
     columns = {name: frame.iloc[:, k] for k, name in enumerate(names)}
-    values = {name: plain(column, f'The covariate "{name}"') for name, column in columns.items()}
+    what = argument.removesuffix("s").replace("_", " ")
+    values = {name: plain(column, f'The {what} "{name}"') for name, column in columns.items()}
     categorical = tuple(name for name, column in columns.items() if isinstance(column.dtype, pd.CategoricalDtype))
-    return Columns("covariates", values, len(frame), index, categorical)
+    return _with_notes(Columns(argument, values, len(frame), index, categorical))
+
+
+def _with_notes(columns: Columns) -> Columns:
+    measured = ((name, values) for name, values in columns.values.items() if name not in columns.categorical)
+    notes = (note for name, values in measured for note in outlier_notes(values, f'"{name}" of {columns.argument}'))
+    return replace(columns, notes=tuple(notes))
 
 
 def plain(column: pd.Series, what: str) -> np.ndarray:

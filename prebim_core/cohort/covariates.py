@@ -5,17 +5,17 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
+from difflib import get_close_matches
 from itertools import islice, product
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from prebim_core.cohort.traits import factorize
-from prebim_core.errors import InputError
+from prebim_core.cohort.traits import factorize, loose
+from prebim_core.errors import InputError, first_few
 from prebim_core.io import limits
-from prebim_core.io.tables.names import find_name, folded, is_id_name, is_unnamed, no_column
+from prebim_core.io.tables.names import find_name, matching, no_column
 from prebim_core.io.tables.numbers import is_number, is_word
 from prebim_core.notes import Note
 
@@ -70,23 +70,6 @@ def expand(written: Sequence[str], names: Sequence[str], source: str, spare: Seq
         if len(terms) > limits.MAX_COLUMNS:
             raise InputError(f'With "{text}" the covariates pass the limit of {limits.MAX_COLUMNS:,}. Name fewer.')
     return list(terms.values())
-
-
-def matching(pattern: str, names: Sequence[str], source: str) -> list[str]:
-    """The column of that name, or those that fit its `*`, with PC2 before PC10. IDs never fit."""
-    if found := find_name(pattern, names, source):
-        return [found]
-    if "*" not in pattern:
-        return []
-    options = [name for name in dict.fromkeys(names) if not is_id_name(name) and not is_unnamed(name)]
-    fits = [name for name in options if _fits(name, pattern)]
-    fits = fits or [name for name in options if _fits(name.casefold(), pattern.casefold())]
-    return sorted(fits, key=lambda name: (re.sub(r"\d+", lambda digits: digits[0].zfill(12), name), name))
-
-
-def _fits(name: str, pattern: str) -> bool:
-    """Only `*` is special: brackets and question marks occur in column names."""
-    return fnmatchcase(name, re.sub(r"[\[?]", r"[\g<0>]", pattern))
 
 
 def _factor(text: str, names: Sequence[str], source: str, spare: Sequence[str]) -> list[tuple[str, int]]:
@@ -151,10 +134,10 @@ def declared_categories(categorical: Sequence[str], names: Sequence[str]) -> set
     return {name for pattern in categorical for name in matching(pattern, names, SOURCE)}
 
 
-def term_basis(
+def check_terms(
     columns: Mapping[str, np.ndarray], terms: Sequence[Term], categorical: set[str], n: int
-) -> tuple[np.ndarray, tuple[str, ...], list[Note]]:
-    """Orthonormal columns that span the intercept and the terms; the terms that were kept; and notes."""
+) -> tuple[Categories, list[int], list[Note]]:
+    """The categories, the number of columns that each term takes, and notes."""
     categories: Categories = {}
     notes = []
     for name in columns_of(terms):
@@ -163,19 +146,27 @@ def term_basis(
         if values.dtype == object or name in categorical:
             codes, levels = factorize(values)
             notes += _check_levels(name, levels, n, name in categorical)
+            notes += _similar_levels(name, levels, np.bincount(codes)) if values.dtype == object else []
             categories[name] = codes.astype(np.int16), len(levels)
             if raised:
                 raise InputError(f'The covariate "{name}" is a category, so it has no powers. Take that term out.')
         elif not raised:
             notes += _category_in_numbers(name, values)
 
-    present = {term.key for term in terms}
-    nested = [_has_lower_terms(term, present) for term in terms]
     widths = [
         math.prod(categories[name][1] - whole for name, _ in term.factors if name in categories)
-        for term, whole in zip(terms, nested, strict=True)
+        for term, whole in zip(terms, _nested(terms), strict=True)
     ]
     _check_size(1 + sum(widths), n)
+    return categories, widths, notes
+
+
+def term_basis(
+    columns: Mapping[str, np.ndarray], terms: Sequence[Term], categorical: set[str], n: int
+) -> tuple[np.ndarray, tuple[str, ...], list[Note]]:
+    """Orthonormal columns that span the intercept and the terms; the term of each after the first; and notes."""
+    categories, widths, notes = check_terms(columns, terms, categorical, n)
+    nested = _nested(terms)
     matrix = np.ones((n, 1 + sum(widths)))
     owners, varying = [-1], set()
     for k, term in enumerate(terms):
@@ -197,7 +188,12 @@ def term_basis(
         if dropped:
             listed = ", ".join(terms[k].label for k in sorted(dropped))
             notes.append(Note("info", code, f"Left out of the covariates, as {why}: {listed}."))
-    return basis, tuple(term.label for k, term in enumerate(terms) if k in kept), notes
+    return basis, tuple(terms[owners[k]].label for k in independent[1:]), notes
+
+
+def _nested(terms: Sequence[Term]) -> list[bool]:
+    present = {term.key for term in terms}
+    return [_has_lower_terms(term, present) for term in terms]
 
 
 def _has_lower_terms(term: Term, present: set[frozenset[tuple[str, int]]]) -> bool:
@@ -250,7 +246,7 @@ def _check_levels(name: str, levels: list[str], n: int, declared: bool) -> list[
     word = next((level for level in levels if is_word(level)), levels[-1])[:60]
     if numbers > _FEW_VALUES and 2 * numbers > len(levels):
         raise InputError(
-            f'The covariate "{name}" holds numbers, but also "{word}". Correct that or add it to missing_values. '
+            f'The covariate "{name}" holds numbers, but also "{word}". Correct that or add it to its missing_values. '
             "If the column is a category, list it under categorical."
         )
     if len(levels) > limits.MAX_LEVELS or (len(levels) > max(n / 2, 2)):
@@ -263,12 +259,28 @@ def _check_levels(name: str, levels: list[str], n: int, declared: bool) -> list[
         message = f'The covariate "{name}" holds both numbers and words, and was treated as {len(levels)} categories.'
         advice = "If the words stand for missing answers, add them to missing_values; else list it under categorical."
         notes.append(Note("warning", "numbers_and_words", message, advice))
-    if len(set(map(folded, levels))) < len(levels):
-        message = (
-            f'Some levels of the covariate "{name}" differ only in case, spaces or apostrophes, and were kept apart.'
-        )
-        notes.append(Note("warning", "similar_levels", message, "If they are the same, spell them in one way."))
     return notes
+
+
+def _similar_levels(name: str, levels: list[str], counts: np.ndarray) -> list[Note]:
+    """Levels that are one but for their spelling. Only a common one is named: a rare one may be one person's."""
+    keys, sizes = list(map(loose, levels)), dict(zip(levels, counts.tolist(), strict=True))
+    usual = {key: level for level, key in sorted(zip(levels, keys, strict=True), key=lambda pair: sizes[pair[0]])}
+    common = [key for key, level in usual.items() if sizes[level] >= 30]
+    twins = {}
+    for level, key in zip(levels, keys, strict=True):
+        if usual[key] == level and sizes[level] <= 2 and key.isalpha() and len(key) > 3:  # perhaps a typing error
+            key = next((near for near in get_close_matches(key, common, cutoff=0.8) if near.isalpha()), key)
+        if usual[key] != level:
+            twins[level] = usual[key]
+    if not twins:
+        return []
+    named = [f'"{level[:30]}"' for level in dict.fromkeys(twins.values()) if sizes[level] >= 5]
+    message = (
+        f'In {sum(map(sizes.__getitem__, twins)):,} samples, the covariate "{name}" is spelt almost as '
+        f"{first_few(named) or 'another level'}, but for case, spaces, punctuation or a letter. They were kept apart."
+    )
+    return [Note("warning", "similar_levels", message, "If they are the same, spell them in one way.")]
 
 
 def _category_in_numbers(name: str, values: np.ndarray) -> list[Note]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,13 @@ import pandas as pd
 from prebim_core.cohort.array_columns import Columns
 from prebim_core.cohort.covariates import SOURCE, declared_categories, expand
 from prebim_core.cohort.cross_products import compute_moments
-from prebim_core.cohort.design import design_of
+from prebim_core.cohort.design import Rows, check_gaps, design_of
 from prebim_core.cohort.from_arrays import Calls, content_order, match_rows
+from prebim_core.cohort.traits import Measured
 from prebim_core.errors import InputError, did_you_mean, first_few
 from prebim_core.moments import Moments
 from prebim_core.notes import Note
+from prebim_core.records.phenotypes import TraitSpec
 from prebim_core.records.samples import Samples
 
 TRANSFORMS = ("none", "log", "standardize", "inverse_normal")
@@ -28,6 +31,11 @@ class Model:
     covariates: Columns | None = None
     terms: tuple[str, ...] | None = None  # None is each covariate as it stands
     transforms: tuple[str, str] = ("none", "none")
+    types: tuple[str, str] = ("", "")  # as `TraitSpec.type`; likewise the next two
+    cases: tuple[str | None, str | None] = (None, None)
+    prevalences: tuple[float | None, float | None] = (None, None)
+    confounders: Columns | None = None
+    negative_controls: Columns | None = None
 
 
 def as_transforms(given: str | Sequence[str]) -> tuple[str, str]:
@@ -43,32 +51,52 @@ def as_transforms(given: str | Sequence[str]) -> tuple[str, str]:
 
 
 def reduce(calls: Calls, model: Model, seed: int, *, threads: int = 1) -> Moments:
-    arguments = [model.x, model.y, *([model.covariates] if model.covariates else [])]
+    given = {
+        "covariates": model.covariates,
+        "confounder": model.confounders,
+        "negative_control": model.negative_controls,
+    }
+    extra = {role: columns for role, columns in given.items() if columns}
+    arguments = [model.x, model.y, *extra.values()]
     matched = match_rows(calls, arguments)
-    aligned = [_in_genotype_order(argument, rows) for argument, rows in zip(arguments, matched.rows, strict=True)]
-    traits = [*aligned[0].items(), *aligned[1].items()]
-    covariates = aligned[2] if model.covariates else {}
+    x, y, *rest = (_in_genotype_order(one, rows) for one, rows in zip(arguments, matched.rows, strict=True))
+    by_role = dict(zip(extra, rest, strict=True))
+    covariates, trait_values = by_role.pop("covariates", {}), [*x.items(), *y.items()]
+    settings = zip((x, y), model.types, model.cases, model.transforms, model.prevalences, strict=True)
+    traits = [
+        Measured.of(TraitSpec(next(iter(own)), type=kind, case=case, transform=transform, prevalence=prevalence), own)
+        for own, kind, case, transform, prevalence in settings
+    ]
+    others = [Measured(TraitSpec(name), own[name], role=role) for role, own in by_role.items() for name in own]
 
-    rows, left_out = _complete_rows([*traits, *covariates.items()])
+    rows, left_out = _complete_rows([*trait_values, *covariates.items()], traits)
     if matched.samples is None:
-        values = [column[rows] for _, column in traits]
-        rows = rows[content_order(calls.matrix, rows, values, (column[rows] for column in covariates.values()))]
+        values = [(trait.values if trait.times is None else trait.times)[rows] for trait in traits]
+        events = [trait.values[rows] for trait in traits if trait.times is not None]
+        rows = rows[content_order(calls.matrix, rows, values, chain(events, Rows(covariates, rows).values()))]
     else:
         rows = rows[matched.samples.take(rows).sort_order()]
 
-    names, given = list(covariates), model.covariates.categorical if model.covariates else ()
+    names = list(covariates)
     design = design_of(
         _NO_IDS if matched.samples is None else matched.samples.take(rows),
-        [(name, column[rows]) for name, column in traits],
-        model.transforms,
-        {name: column[rows] for name, column in covariates.items()},
+        [trait.take(rows) for trait in traits],
+        Rows(covariates, rows),
         expand(names if model.terms is None else model.terms, names, SOURCE),
-        declared_categories(given, names),
+        declared_categories(model.covariates.categorical if model.covariates else (), names),
+        [other.take(rows) for other in others],
     )
-    if design.x.name == design.y.name:
+    if design.y and design.x.name == design.y.name:
         design = replace(design, x=replace(design.x, name="X"), y=replace(design.y, name="Y"))
-    _refuse_traits_among_snps(calls, traits)
-    notes = (*calls.notes, *matched.notes, *left_out, *design.notes, *_missing_call_notes(calls))
+    _refuse_traits_among_snps(calls, trait_values)
+    notes = (
+        *calls.notes,
+        *matched.notes,
+        *(note for one in arguments for note in one.notes),
+        *left_out,
+        *design.notes,
+        *_missing_call_notes(calls),
+    )
     dtype = np.result_type(calls.matrix.dtype, np.float32)
     return compute_moments(
         lambda block: calls.matrix[rows[block]].astype(dtype, copy=False),
@@ -89,7 +117,9 @@ def _in_genotype_order(argument: Columns, rows: np.ndarray) -> dict[str, np.ndar
     }
 
 
-def _complete_rows(columns: Sequence[tuple[str, np.ndarray]]) -> tuple[np.ndarray, list[Note]]:
+def _complete_rows(
+    columns: Sequence[tuple[str, np.ndarray]], traits: Sequence[Measured]
+) -> tuple[np.ndarray, list[Note]]:
     gaps = [(name, pd.isna(column)) for name, column in columns]
     lacking = np.any([gap for _, gap in gaps], axis=0)
     rows = np.flatnonzero(~lacking)
@@ -101,10 +131,12 @@ def _complete_rows(columns: Sequence[tuple[str, np.ndarray]]) -> tuple[np.ndarra
         )
     if not causes:
         return rows, []
+    everyone = np.ones(len(lacking), bool)
+    notes = [note for trait in traits for note in check_gaps(trait.spec.name, trait.values, dict(gaps), everyone)]
     message = f"{lacking.sum():,} of {len(lacking):,} samples were left out: {causes}."
     if lacking.mean() <= 0.5:
-        return rows, [Note("info", "incomplete_samples", message)]
-    return rows, [Note("warning", "incomplete_samples", message, "Check that those who remain are typical.")]
+        return rows, [Note("info", "incomplete_samples", message), *notes]
+    return rows, [Note("warning", "incomplete_samples", message, "Check that those who remain are typical."), *notes]
 
 
 def _refuse_traits_among_snps(calls: Calls, traits: Sequence[tuple[str, np.ndarray]]) -> None:

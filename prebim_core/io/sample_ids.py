@@ -14,13 +14,14 @@ from prebim_core.io.tables.names import FAMILY_NAMES, ID_NAMES, is_unnamed, plai
 from prebim_core.io.tables.numbers import MISSING
 from prebim_core.io.tables.reader import Table, read_table
 from prebim_core.notes import Note
-from prebim_core.records.samples import NO_FAMILY, Samples
+from prebim_core.records.samples import NO_FAMILY, Samples, locate_joined
 
 _POINT_ZERO = re.compile(r"(-?\d+)[.,]0+")
 _SCIENTIFIC = re.compile(r"\d(?:[.,](\d+))?([eE])\+(\d\d?)")
 
 _PREVIEW_CELLS = 1_000_000
 _MOST_GUESSES = 20
+_MOST_VISITS = 5  # rows for each person, on average, in a column that could hold IDs
 
 
 def respell(ours: np.ndarray, theirs: np.ndarray, source: str) -> tuple[np.ndarray, bool]:
@@ -101,7 +102,9 @@ def id_columns(header: Sequence[str], given: str | None) -> list[str]:
     return [name for name in header if name == given or _is_family(name, header) or plain(name) in ID_NAMES]
 
 
-def match_samples(path: Path, header: Sequence[str], table: Table, cohort: Samples, given: str | None) -> RowSamples:
+def match_samples(
+    path: Path, header: Sequence[str], table: Table, cohort: Samples, given: str | None, sheet: str | None
+) -> RowSamples:
     """`table` holds the `id_columns` and the columns in use. `given` is the column that the user named."""
     family = next((name for name in header if _is_family(name, header) and name != given), None)
     named = sorted((name for name in header if plain(name) in ID_NAMES and name != family), key=_rank)
@@ -109,7 +112,7 @@ def match_samples(path: Path, header: Sequence[str], table: Table, cohort: Sampl
     readings = [_read_as_ids(table, name, family if name != family else None, cohort, bool(given)) for name in named]
     matches = _best(readings, table.source)
     if matches is None and not given and not any(plain(name) == "iid" for name in named):
-        matches = _by_content(path, [name for name in header if name not in table.names], cohort, named)
+        matches = _by_content(path, [name for name in header if name not in table.names], cohort, named, sheet)
     if matches is None:
         raise _no_match(table, named, family, cohort)
     if matches.column in named and 2 * matches.matched < min(len(set(table.cells(matches.column))), len(cohort)):
@@ -179,20 +182,12 @@ def _match(ours: Samples, cohort: Samples, column: str, given: bool) -> RowSampl
         found = _look_up(ours.iid.tolist(), cohort.iid.tolist(), cohort, ours.source)
         if (found >= 0).any():
             return RowSamples(column, found, families=ours.fid if our_families else None)
-    # PLINK joins FID and IID with an underscore when it writes a VCF or BGEN file.
-    for keys, theirs in ((ours.iid.tolist(), _joined(cohort)), (_joined(ours), cohort.iid.tolist())):
-        if not (found >= 0).any():
-            found = _look_up(keys, theirs, cohort, ours.source)
-    return RowSamples(column, found)
+    return RowSamples(column, found if (found >= 0).any() else locate_joined(ours, cohort))
 
 
 def _pairs(samples: Samples) -> list[str]:
     people = zip(samples.fid, samples.iid, strict=True)
     return [iid if fid in NO_FAMILY or fid == iid else f"{fid}\t{iid}" for fid, iid in people]
-
-
-def _joined(samples: Samples) -> list[str]:
-    return [f"{iid if fid in NO_FAMILY else fid}_{iid}" for fid, iid in zip(samples.fid, samples.iid, strict=True)]
 
 
 def _look_up(keys: list[str], known: list[str], cohort: Samples, source: str) -> np.ndarray:
@@ -215,18 +210,20 @@ def _family_notes(ours: Samples, cohort: Samples, paired: np.ndarray) -> tuple[N
     return (Note("warning", "families_differ", message, "If IID alone identifies people, name it in id_column."),)
 
 
-def _by_content(path: Path, others: list[str], cohort: Samples, named: list[str]) -> RowSamples | None:
+def _by_content(
+    path: Path, others: list[str], cohort: Samples, named: list[str], sheet: str | None
+) -> RowSamples | None:
     """Among the other columns, the one in which most rows, or most samples, find their match."""
     if not others:
         return None
     others = [name for name, count in Counter(others).items() if count == 1]
-    preview = read_table(path, others, most_rows=max(_PREVIEW_CELLS // max(len(others), 1), 50))
+    preview = read_table(path, others, most_rows=max(_PREVIEW_CELLS // max(len(others), 1), 50), sheet=sheet)
     known, hits = set(cohort.iid), {}
     for name in others:
         cells = [cell for cell in preview.cells(name) if cell not in MISSING]
-        if 5 * len(set(cells)) > len(cells):
+        if _MOST_VISITS * len(set(cells)) > len(cells):
             hits[name] = len(known.intersection(cells))
-    table = read_table(path, sorted(hits, key=lambda name: -hits[name])[:_MOST_GUESSES])
+    table = read_table(path, sorted(hits, key=lambda name: -hits[name])[:_MOST_GUESSES], sheet=sheet)
     readings = []
     for name in table.names:
         cells = table.cells(name)
@@ -237,7 +234,7 @@ def _by_content(path: Path, others: list[str], cohort: Samples, named: list[str]
             reading = _read_as_ids(table, name, None, cohort, False)
         except InputError:  # measurements can look like rounded IDs
             continue
-        if 2 * reading.matched > min(len(set(cells)), len(cohort)) and 5 * len(set(cells)) > len(cells):
+        if 2 * reading.matched > min(len(set(cells)), len(cohort)) and _MOST_VISITS * len(set(cells)) > len(cells):
             readings.append(reading)
     matches = _best(readings, table.source)
     if matches is None:

@@ -23,6 +23,7 @@ class TraitSpec:
     missing_values: tuple[str, ...] = ()  # besides the request's
     transform: str = "none"
     units: str = ""
+    prevalence: float | None = None  # a disease's in the population, if the sample was chosen by it
 
 
 @dataclass(frozen=True)
@@ -91,3 +92,4 @@ class Design:
     role: str = ""  # of a design among `others`: "confounder" or "negative_control"
     rows: np.ndarray | None = None  # of a design among `others`: its samples' places in the main design
     model: Any = None  # the null models, once they are fitted
+    basis_terms: tuple[str, ...] = ()  # the term that each column of `basis` after the first adds to those before it

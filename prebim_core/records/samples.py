@@ -30,12 +30,12 @@ class Samples:
 
     def has_families(self) -> bool:
         """Whether FID says anything: it is neither a placeholder throughout nor a copy of IID."""
-        return any(fid != iid and fid not in NO_FAMILY for fid, iid in zip(self.fid, self.iid, strict=True))
+        return self.fid is not self.iid and not NO_FAMILY.issuperset(self.fid[self.fid != self.iid])
 
 
 def locate(wanted: Samples, within: Samples) -> np.ndarray:
     """For each wanted sample its row in `within`, or -1. An ID that could mean two people is an error."""
-    if (
+    if (wanted.iid is within.iid and wanted.fid is within.fid) or (
         np.array_equal(wanted.iid, within.iid)
         and len(set(within.iid)) == len(within)
         and (np.array_equal(wanted.fid, within.fid))
@@ -50,8 +50,30 @@ def locate(wanted: Samples, within: Samples) -> np.ndarray:
     shared = set(keys).intersection(known)
     for side, ids, other in ((within, known, wanted), (wanted, keys, within)):
         _refuse_repeats(side, [key for key in ids if key in shared], other, paired)
+    if not shared:
+        found = locate_joined(wanted, within)
+        if len(np.unique(found[found >= 0])) < (found >= 0).sum():
+            _refuse_repeats(wanted, wanted.iid[found >= 0].tolist(), within, False)
+        return found
     rows = {key: row for row, key in enumerate(known)}
     return np.array([rows.get(key, -1) for key in keys], dtype=np.int64)
+
+
+def locate_joined(wanted: Samples, within: Samples) -> np.ndarray:
+    """As `locate`, where one side's IIDs are the other's FID_IID, as PLINK writes them into a VCF or BGEN file."""
+    for joins_wanted in (False, True):
+        whole, parted = (within, wanted) if joins_wanted else (wanted, within)
+        if not any("_" in iid for iid in whole.iid):
+            continue
+        for placeholder in (None, "0"):  # a side without families may have had IID or 0 as FID
+            people = zip(parted.fid, parted.iid, strict=True)
+            joined = [f"{(placeholder or iid) if fid in NO_FAMILY or fid == iid else fid}_{iid}" for fid, iid in people]
+            keys, known = (joined, whole.iid.tolist()) if joins_wanted else (whole.iid.tolist(), joined)
+            if shared := set(keys).intersection(known):
+                _refuse_repeats(within, [key for key in known if key in shared], wanted, False)
+                rows = {key: row for row, key in enumerate(known)}
+                return np.array([rows.get(key, -1) for key in keys], dtype=np.int64)
+    return np.full(len(wanted), -1)
 
 
 def _refuse_repeats(side: Samples, ids: list, other: Samples, paired: bool) -> None:

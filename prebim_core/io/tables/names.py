@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from fnmatch import fnmatchcase
 
 from prebim_core.errors import InputError, did_you_mean
 
@@ -45,6 +46,23 @@ def find_name(name: str, known: Sequence[str], source: str) -> str | None:
             f'"{name}" could mean "{near[0]}" or "{near[1]}" in {source}. Write it exactly as one of them.'
         )
     return near[0] if near else None
+
+
+def matching(pattern: str, names: Sequence[str], source: str) -> list[str]:
+    """The column of that name, or those that fit its `*`, with PC2 before PC10. IDs never fit."""
+    if found := find_name(pattern, names, source):
+        return [found]
+    if "*" not in pattern:
+        return []
+    options = [name for name in dict.fromkeys(names) if not is_id_name(name) and not is_unnamed(name)]
+    fits = [name for name in options if _fits(name, pattern)]
+    fits = fits or [name for name in options if _fits(name.casefold(), pattern.casefold())]
+    return sorted(fits, key=lambda name: (re.sub(r"\d+", lambda digits: digits[0].zfill(12), name), name))
+
+
+def _fits(name: str, pattern: str) -> bool:
+    """Only `*` is special: brackets and question marks occur in column names."""
+    return fnmatchcase(name, re.sub(r"[\[?]", r"[\g<0>]", pattern))
 
 
 def are_values(names: Sequence[str]) -> bool:

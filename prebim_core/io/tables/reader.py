@@ -122,6 +122,11 @@ def read_header(path: Path, sheet: str | None = None) -> list[str]:
         return _named(find_layout(source.rows, source.separator, path.name).names)
 
 
+def column_names(paths: Iterable[Path], sheet: str | None = None) -> list[str]:
+    """Of all the tables, each once."""
+    return list(dict.fromkeys(name for path in paths for name in read_header(path, sheet)))
+
+
 def read_table(
     path: Path,
     columns: Sequence[str] | None = None,

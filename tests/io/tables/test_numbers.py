@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from prebim_core.cohort.traits import read_column
+from prebim_core.cohort.missing_codes import read_column
 from prebim_core.errors import InputError
 from prebim_core.io.tables.reader import Table
 
