@@ -297,8 +297,9 @@ class _Joined:
         return known[1:]
 
     def _parse(self, table: Table, use: _Use) -> tuple[np.ndarray, list[Note]]:
+        notes: list[Note] = []
         if use.kind == "text":
-            values, notes = table.text(use.column), []
+            values = table.text(use.column)
         else:
             is_category = use.kind == "category" or (use.kind != "trait" and use.column in table.discrete)
             values, notes = read_column(table, use.column, use.setting, is_category)

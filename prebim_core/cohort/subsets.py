@@ -74,8 +74,8 @@ def check_wanted(values: np.ndarray, wanted: Sequence[str], name: str, setting: 
         )
     if values.dtype != object:
         return []
-    levels, keys = np.array(sorted(set(values) - {None}), dtype=object), set(map(loose, wanted))
-    if not (twins := [level for level in levels[~equals_any(levels, wanted)] if loose(level) in keys]):
+    written, keys = np.array(sorted(set(values) - {None}), dtype=object), set(map(loose, wanted))
+    if not (twins := [level for level in written[~equals_any(written, wanted)] if loose(level) in keys]):
         return []
     message = (
         f'{equals_any(values, twins).sum():,} samples have a value of "{name}" that differs from one in {setting} '

@@ -1,11 +1,11 @@
 """What the phenotype stages take and give."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from prebim_core.notes import Note, Step
+from prebim_core.records.models import Model
 from prebim_core.records.samples import Samples
 from prebim_core.traits import Trait
 
@@ -91,5 +91,5 @@ class Design:
     others: tuple["Design", ...] = ()  # one-trait designs, each on those of these samples that have its trait
     role: str = ""  # of a design among `others`: "confounder" or "negative_control"
     rows: np.ndarray | None = None  # of a design among `others`: its samples' places in the main design
-    model: Any = None  # the null models, once they are fitted
+    model: Model | None = None  # the null models, once they are fitted
     basis_terms: tuple[str, ...] = ()  # the term that each column of `basis` after the first adds to those before it

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from operator import itemgetter
 from pathlib import Path
+from typing import Any
 from unicodedata import normalize
 
 import numpy as np
@@ -225,7 +226,8 @@ def _batches(source: _Source, layout: Layout, positions: list[int], most_rows: i
     """Some rows at a time, each column's cells joined by "\\0"."""
     if not positions:
         return
-    pick, lines, batch = itemgetter(*positions), source.lines, []
+    pick, lines = itemgetter(*positions), source.lines
+    batch: list[Any] = []
     size = min(max(_BATCH_CELLS // len(positions), 100), most_rows or _BATCH_CELLS)
     split = partial(split_block, source.separator or "", len(layout.names), positions, layout.first_cell)
 
