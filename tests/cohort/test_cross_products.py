@@ -3,14 +3,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from prebim_core.cohort import cross_products
+from prebim_core.cohort import snp_blocks
 from prebim_core.cohort.cross_products import accumulate, assign_folds
 from tests.analysis.cohorts import residuals, simulate
 
 
 def sums_of(calls, traits, covariates, threads=1):
     basis = np.linalg.qr(np.column_stack([np.ones(len(calls)), covariates]))[0]
-    return accumulate(lambda rows: calls[rows], calls.shape[1], traits, basis, 1, threads=threads)
+    return accumulate(lambda rows: calls[rows], calls.shape[1], traits - traits.mean(axis=0), basis, 1, threads=threads)
 
 
 @given(st.integers(20, 200), st.integers(0, 6), st.integers(0, 3), st.sampled_from([0, 0.2]), st.integers(1, 900))
@@ -24,7 +24,7 @@ def test_folds_equal_the_plain_products_of_imputed_residuals(n, m, k, missing, b
     calls[rng.random((n, m)) < missing] = np.nan
     before = calls.copy()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(cross_products, "BLOCK_CELLS", block_cells + 10 * m + 20)
+        patch.setattr(snp_blocks, "BLOCK_CELLS", block_cells + 10 * m + 20)
         sums = sums_of(calls, traits, covariates)
     rows = residuals(np.column_stack([np.where(np.isnan(calls), np.nanmean(calls, axis=0), calls), traits]), covariates)
     fold = assign_folds(n, 1)
@@ -35,7 +35,7 @@ def test_folds_equal_the_plain_products_of_imputed_residuals(n, m, k, missing, b
 
 
 def test_threads_do_not_change_a_bit(monkeypatch):
-    monkeypatch.setattr(cross_products, "BLOCK_CELLS", 9000)
+    monkeypatch.setattr(snp_blocks, "BLOCK_CELLS", 9000)
     people = simulate(3000, valid=10)
     people.calls[::17, 3] = np.nan
     traits = np.column_stack([people.x, people.y])
