@@ -70,6 +70,17 @@ def simulate(
     pcs: Annotated[
         int, typer.Option(help="Have the config compute this many PCs, and put none in the covariate table.")
     ] = _DEFAULT.pcs,
+    prevalence: Annotated[
+        float, typer.Option(help="Add a disease of this prevalence, whose log odds are Y.")
+    ] = _DEFAULT.prevalence,
+    events: Annotated[
+        float, typer.Option(help="Add follow-up, in which this share dies. The log hazard is Y.")
+    ] = _DEFAULT.events,
+    siblings: Annotated[float, typer.Option(help="The share of people in pairs of siblings.")] = _DEFAULT.siblings,
+    parental_effect: Annotated[
+        float, typer.Option(help="The effect on Y of the parents' mean genetic value for X.")
+    ] = _DEFAULT.parental_effect,
+    gwas: Annotated[int, typer.Option(help="Add a GWAS of each trait, in this many other people.")] = _DEFAULT.gwas,
     seed: Annotated[int, typer.Option(help="The same options and seed give the same files.")] = _DEFAULT.seed,
     threads: Annotated[int | None, typer.Option(min=1, show_default="all cores, up to 8")] = None,
 ) -> None:
@@ -77,7 +88,8 @@ def simulate(
     from prebim_core.simulate.cohort import write_cohort
 
     simulation = Simulation(
-        samples, variants, chromosomes, x_to_y, y_to_x, valid, invalid, populations, fst, missing, pcs, seed
+        *(samples, variants, chromosomes, x_to_y, y_to_x, valid, invalid, populations, fst, missing, pcs, seed),
+        *(prevalence, events, siblings, parental_effect, gwas),
     )
     try:
         write_cohort(folder, simulation, threads or min(os.cpu_count() or 1, 8))

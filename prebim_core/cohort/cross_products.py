@@ -198,7 +198,9 @@ def accumulate(
         fitted = (loadings**2).sum(axis=0) + (n if whiten else 0)
         constant = np.flatnonzero(np.einsum("kjj->j", products)[:m] <= ROUNDING * fitted)
         products[:, constant, :] = products[:, :, constant] = 0
-        sums = Sums(products[0], None, None, means) if len(sizes) == 1 else Sums(products.sum(0), products, sizes, means)
+        sums = (
+            Sums(products[0], None, None, means) if len(sizes) == 1 else Sums(products.sum(0), products, sizes, means)
+        )
         if m == len(constant) or not (small or whiten):
             return sums
         rank = n - (whiten.lost if whiten else 0)

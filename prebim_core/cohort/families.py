@@ -30,7 +30,10 @@ def relationship(
     check_size(len(samples), pairs is not None)
     if pairs is not None and not is_dense(len(samples), True):
         return Relationship(samples, pairs=pairs.among(samples))
-    chroms = [np.concatenate([chunk.chrom for _, chunk in file.iter_variants()])[own] for file, own in zip(files, rows, strict=True)]
+    chroms = [
+        np.concatenate([chunk.chrom for _, chunk in file.iter_variants()])[own]
+        for file, own in zip(files, rows, strict=True)
+    ]
     autosomal = np.flatnonzero(~np.isin(np.concatenate(chroms), NOT_AUTOSOMES))
     count = min(len(autosomal), MOST_VARIANTS)
     chosen = autosomal[np.arange(count) * len(autosomal) // max(count, 1)]
@@ -93,7 +96,9 @@ class DenseMatrix:
 
 def components(n: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """For each sample, the number of the group that the pairs connect it to."""
-    return sparse.csgraph.connected_components(sparse.coo_array((np.ones(len(first)), (first, second)), (n, n)), False)[1]
+    return sparse.csgraph.connected_components(sparse.coo_array((np.ones(len(first)), (first, second)), (n, n)), False)[
+        1
+    ]
 
 
 def close_families(pairs: Pairs) -> tuple[np.ndarray, Pairs, list[Note]]:
@@ -172,7 +177,9 @@ def sibships(design: Design, files: Sequence[Genotypes], pairs: Pairs | None) ->
         why += ". Name a column of sibships with `family`"
         why += "." if pairs is not None and pairs.n_variants else ", or set qc.kinship to compute."
     if (labels < 0).all():
-        raise InputError(f"relatives: within_family found no sibships among the {len(labels):,} analysed samples. {why}")
+        raise InputError(
+            f"relatives: within_family found no sibships among the {len(labels):,} analysed samples. {why}"
+        )
     if (largest := np.bincount(labels[labels >= 0]).max()) > LARGEST_FAMILY:
         raise InputError(
             f"relatives: within_family found {largest:,} samples in one sibship, and takes up to {LARGEST_FAMILY:,}. "

@@ -89,7 +89,7 @@ class Cox(Likelihood):
 
     def __init__(self, events: np.ndarray, times: np.ndarray, weights: np.ndarray | None) -> None:
         super().__init__(events, weights)
-        self._events = self.weights * self.values
+        self.times, self._events = times, self.weights * self.values
         self._lived = np.searchsorted(np.unique(times[events > 0]), times, side="right")  # event times at risk for
         self._deaths = np.bincount(self._lived, self._events)[1:]
 

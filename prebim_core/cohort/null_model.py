@@ -136,9 +136,13 @@ def _within(design: Design, labels: np.ndarray, source: str) -> Design:
         raise _too_few_siblings(design, len(labels))
     traits -= basis @ (basis.T @ traits)
     covariance = traits.T @ traits / df
-    for trait, share in zip(traits_of(design), (covariance / design.model.residuals.covariance).diagonal(), strict=True):
+    for trait, share in zip(
+        traits_of(design), (covariance / design.model.residuals.covariance).diagonal(), strict=True
+    ):
         if share < 1e-12:
-            raise InputError(f'"{trait.name}" does not differ between siblings, so relatives: within_family cannot use it.')
+            raise InputError(
+                f'"{trait.name}" does not differ between siblings, so relatives: within_family cannot use it.'
+            )
     model = replace(
         design.model,
         residuals=Residuals(rotate(rotation, traits, back=True), covariance),

@@ -111,7 +111,7 @@ def _fit(design: Design, trait: Trait, likelihood: Likelihood, notes: list[Note]
         groups = "the cases from the controls" if trait.scale == "log_odds" else "those with an event from the rest"
         if fatal:
             raise InputError(
-                f'The covariate "{culprit}" separates {groups} of "{trait.name}", alone or with those listed before it, '
+                f'The covariate "{culprit}" separates {groups} of "{trait.name}", alone or with those before it, '
                 "so no effect can be estimated. Take it out of the covariates: it may be a consequence of the trait."
             )
         message = (

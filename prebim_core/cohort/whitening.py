@@ -69,10 +69,7 @@ class Whitening:
         def whole_families(first: int, last: int) -> np.ndarray:
             start, stop = int(bounds[first]), int(bounds[last])
             calls = read(slice(start, stop))
-            if within:
-                rows = _less_family_means(calls, bounds[first : last + 1] - start)
-            else:
-                rows = centred(calls, means)
+            rows = _less_family_means(calls, bounds[first : last + 1] - start) if within else centred(calls, means)
             rotate(self.rotation, rows, start)
             rows *= self.weights[start:stop, None]
             return rows

@@ -41,7 +41,9 @@ class HeldCalls:
         for rows in blocks:
             calls = read(rows)
             for part in split(len(calls), 256):
-                codes = np.rint((np.where(np.isnan(calls[part]), np.nan_to_num(means), calls[part]) - middle) / self.step)
+                codes = np.rint(
+                    (np.where(np.isnan(calls[part]), np.nan_to_num(means), calls[part]) - middle) / self.step
+                )
                 self.codes[:, rows][:, part] = codes.astype(np.int8).T
 
     def chunks(self, cells: int = _CACHED_CELLS) -> Iterator[tuple[slice, np.ndarray]]:
@@ -74,8 +76,10 @@ def sparse_snps(calls: HeldCalls, likelihood: Likelihood) -> np.ndarray:
     return np.min([calls.minor_alleles(group) for group in groups], axis=0) < LEAST_MINOR_ALLELES
 
 
-def working_response(calls: HeldCalls, likelihood: Likelihood, basis: np.ndarray, null: Point, free: np.ndarray) -> np.ndarray | None:
-    """None if the regression has no maximum. SNPs that are not `free` stay out of η, and get their score test's estimate.
+def working_response(
+    calls: HeldCalls, likelihood: Likelihood, basis: np.ndarray, null: Point, free: np.ndarray
+) -> np.ndarray | None:
+    """None if the regression has no maximum. SNPs that are not `free` stay out of η: they get a score test's estimate.
 
     Newton's method would multiply all calls by all calls at each step. We do that once, at the null model. Each round
     turns the SNPs' scores into an allele score by that matrix, and refits all allele scores so far with the covariates.

@@ -77,13 +77,23 @@ def _plan_chromosome(number: int, size: int, drift: np.ndarray, seed: int) -> Ch
     )
 
 
+def sibling_pairs(n_samples: int, share: float) -> np.ndarray:
+    """(2, pairs): their rows. Siblings have the same place in neighbouring words, and so the same population."""
+    words = int(share * n_samples) // (2 * LANES)
+    return np.arange(2 * LANES * words).reshape(words, 2, LANES).transpose(1, 0, 2).reshape(2, -1)
+
+
 def chunk_size(n_samples: int) -> int:
     """How many variants one call of `draw_calls` makes. The draws depend on it, so it depends on nothing but n."""
     return CHAIN * int(np.clip(_WORDS_AT_ONCE // -(-n_samples // LANES), 1, 256))
 
 
-def draw_calls(chromosome: Chromosome, start: int, n_samples: int, seed: int) -> np.ndarray:
-    """The chunk that begins at variant `start`, without missing calls, as rows of a .bed file."""
+def draw_calls(chromosome: Chromosome, start: int, n_samples: int, seed: int, n_pairs: int = 0) -> np.ndarray:
+    """The chunk that begins at variant `start`, without missing calls, as rows of a .bed file.
+
+    The four haplotypes that a pair of siblings would have if unrelated are their parents'. In each chain, the second
+    sibling gets from each parent the first one's haplotype, or the other, at even odds.
+    """
     size = min(chunk_size(n_samples), len(chromosome) - start)
     chains, words = -(-size // CHAIN), -(-n_samples // LANES)
     rows = np.minimum(start + np.arange(chains * CHAIN), len(chromosome) - 1).reshape(chains, CHAIN)
@@ -94,11 +104,15 @@ def draw_calls(chromosome: Chromosome, start: int, n_samples: int, seed: int) ->
     source = np.random.SFC64([seed, 2, chromosome.number, start])
     calls = np.empty((chains, CHAIN, words), "<u8")
     alleles = np.zeros((chains, words), np.uint64)
+    firsts, seconds = (slice(k, 2 * n_pairs // LANES, 2) for k in range(2))
+    same = np.random.SFC64([seed, 8, chromosome.number, start]).random_raw((chains, n_pairs // LANES))
     for step in range(CHAIN):
         fresh = _bernoulli(source, frequency[:, :, step], words)
         alleles = fresh ^ ((alleles ^ fresh) & _bernoulli(source, copy[:, :, step], words))
+        held = alleles.copy() if n_pairs else alleles
+        held[:, seconds] ^= (held[:, seconds] ^ held[:, firsts]) & same
         # In a .bed the low bit says "no effect allele", and the high bit "at most one".
-        calls[:, step] = ~(((alleles | alleles >> _ONE) & _LOW_BITS) | (alleles & alleles << _ONE & ~_LOW_BITS))
+        calls[:, step] = ~(((held | held >> _ONE) & _LOW_BITS) | (held & held << _ONE & ~_LOW_BITS))
     packed = calls.reshape(-1, words).view(np.uint8)[:size, : -(-n_samples // 4)]
     packed[:, -1] &= _last_byte_mask(n_samples)
     return packed

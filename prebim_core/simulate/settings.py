@@ -21,6 +21,11 @@ class Simulation:
     missing: float = 0.01
     pcs: int = 0  # have the workflow compute this many, in place of the ones in the covariate table
     seed: int = 1
+    prevalence: float = 0.0  # of a disease whose log odds are Y; 0 for none
+    events: float = 0.0  # the share who die during follow-up, with Y as the log hazard; 0 for no follow-up
+    siblings: float = 0.0  # the share of the samples that are in pairs of siblings
+    parental_effect: float = 0.0  # on Y, of the mean of the parents' genetic values for X
+    gwas: int = 0  # the size of a separate GWAS of each trait; 0 for none
 
     def __post_init__(self) -> None:
         for name, low, high in (
@@ -34,12 +39,21 @@ class Simulation:
             ("missing", 0, 1),
             ("pcs", 0, 100),
             ("seed", 0, 2**32 - 1),
+            ("prevalence", 0, 0.9),
+            ("events", 0, 0.9),
+            ("siblings", 0, 1),
+            ("parental_effect", -100, 100),
+            ("gwas", 0, 100_000_000),
             ("x_to_y", -100, 100),
             ("y_to_x", -100, 100),
         ):
             value = getattr(self, name)
             if value is not None and not low <= value <= high:
                 raise InputError(f"--{name.replace('_', '-')} is {value:,}. Give a value from {low:,} to {high:,}.")
+        if self.siblings and self.siblings * self.samples < 64:
+            raise InputError("Siblings are drawn 32 pairs at a time. Raise --siblings or --samples, to give 64 or more.")
+        if 0 < self.gwas < 100:
+            raise InputError(f"--gwas is the number of people in each study, and {self.gwas} is too few. Give 100 or more.")
         if abs(self.x_to_y * self.y_to_x) >= 1:
             raise InputError(
                 f"With --x-to-y {self.x_to_y:g} and --y-to-x {self.y_to_x:g} the two traits have no equilibrium. "

@@ -9,7 +9,7 @@ import numpy as np
 from prebim_core.errors import InputError
 from prebim_core.kernels.packed import unpack
 from prebim_core.records.samples import Samples
-from prebim_core.simulate.genotypes import CHAIN, Chromosome, population_of
+from prebim_core.simulate.genotypes import CHAIN, Chromosome, population_of, sibling_pairs
 from prebim_core.simulate.settings import Simulation
 from prebim_core.util.files import atomic
 from prebim_core.util.progress import progress
@@ -20,6 +20,7 @@ LEAST_MAF = 0.1
 _LEAST_ANGLE = np.radians(20)  # between an invalid SNP's pair of direct effects and a valid one's
 
 TRAITS = ("TraitX", "TraitY")
+DISEASE, YEARS, DIED = "Disease", "Years", "Died"
 TABLE_PCS = 10
 ERROR_CORRELATION = 0.4  # from a confounder that is in no table
 MISSING_TRAITS = 0.005
@@ -94,15 +95,29 @@ def _counts(simulation: Simulation, available: int) -> tuple[int, int]:
     return valid, invalid
 
 
-def name_samples(n: int) -> Samples:
+def name_samples(n: int, siblings: float = 0.0) -> Samples:
+    """A family is named after its first member."""
     ids = np.array([f"P{k:07d}" for k in range(1, n + 1)], dtype=object)
-    return Samples(ids, ids)
+    families, (first, second) = ids.copy(), sibling_pairs(n, siblings)
+    families[second] = ids[first]
+    return Samples(families, ids)
+
+
+def parents_values(unrelated: np.ndarray, heritability: float, simulation: Simulation) -> np.ndarray:
+    """The mean of each sample's parents' genetic values, from those that the samples would have if unrelated."""
+    untransmitted = np.random.default_rng([simulation.seed, 9]).normal(0, np.sqrt(heritability), len(unrelated))
+    pairs = sibling_pairs(len(unrelated), simulation.siblings)
+    untransmitted[pairs] = unrelated[pairs[::-1]]
+    return (unrelated + untransmitted) / 2
 
 
 def write_people(
     folder: Path, samples: Samples, scores: np.ndarray, heritability: np.ndarray, simulation: Simulation
-) -> None:
-    """traits.tsv, in another order than the genotypes, and covariates.tsv. `scores` are the SNPs' direct effects."""
+) -> np.ndarray:
+    """traits.tsv, in another order than the genotypes, and covariates.tsv. `scores` are the SNPs' direct effects.
+
+    Returns the standard deviations of X and Y.
+    """
     n, rng = len(samples), np.random.default_rng([simulation.seed, 6])
     sex, age = rng.integers(1, 3, n), rng.integers(40, 70, n)
     population = population_of(n, simulation.populations)
@@ -111,19 +126,49 @@ def write_people(
     causes = scores.T + np.outer(2 * sex - 3, _SEX_EFFECT) + np.outer((age - 54.5) / np.sqrt(75), _AGE_EFFECT)
     causes += np.outer(axes[:, 0], _ANCESTRY_EFFECT)
     shared, own = rng.normal(size=(n, 1)), rng.normal(size=(n, 2))
+    first, second = sibling_pairs(n, simulation.siblings)
+    shared[second] = 0.5 * shared[first] + np.sqrt(0.75) * shared[second]  # as if the confounder were polygenic
     rest = 1 - heritability - _SEX_EFFECT**2 - _AGE_EFFECT**2 - _ANCESTRY_EFFECT**2
     causes += np.sqrt(rest) * (np.sqrt(ERROR_CORRELATION) * shared + np.sqrt(1 - ERROR_CORRELATION) * own)
     # The solution of X = b_yx Y + causes of X, Y = b_xy X + causes of Y.
     traits = causes + causes[:, ::-1] * [simulation.y_to_x, simulation.x_to_y]
     traits /= 1 - simulation.x_to_y * simulation.y_to_x
+    sds, outcomes = traits.std(axis=0), _outcomes(traits[:, 1], simulation)
     traits[rng.random((n, 2)) < MISSING_TRAITS] = np.nan
 
     order = rng.permutation(n)
-    _write_table(folder / "traits.tsv", samples.take(order), TRAITS, ["%.5f"] * 2, traits[order])
+    formats = ["%.5f"] * 2 + ["%.3f" if name == YEARS else "%d" for name in outcomes]
+    values = np.column_stack([traits, *outcomes.values()])[order]
+    _write_table(folder / "traits.tsv", samples.take(order), [*TRAITS, *outcomes], formats, values)
     pcs = (axes + rng.normal(0, 0.02, axes.shape))[:, : 0 if simulation.pcs else TABLE_PCS]
     names = ["sex", "age", *(f"PC{k + 1}" for k in range(pcs.shape[1]))]
     formats = ["%d", "%d"] + ["%.4f"] * pcs.shape[1]
     _write_table(folder / "covariates.tsv", samples, names, formats, np.column_stack([sex, age, pcs]))
+    return sds
+
+
+def _outcomes(y: np.ndarray, simulation: Simulation) -> dict[str, np.ndarray]:
+    columns = {}
+    if simulation.prevalence:
+        columns[DISEASE] = draw_disease(y, simulation.prevalence, np.random.default_rng([simulation.seed, 10]))
+    if simulation.events:
+        years, died = draw_follow_up(y, simulation.events, np.random.default_rng([simulation.seed, 11]))
+        columns |= {YEARS: np.maximum(years, 0.001), DIED: died}
+    return columns
+
+
+def draw_disease(log_odds: np.ndarray, prevalence: float, rng: np.random.Generator) -> np.ndarray:
+    """By logistic regression, with the intercept that gives this prevalence."""
+    liability = log_odds + rng.logistic(size=len(log_odds))
+    return liability > np.quantile(liability, 1 - prevalence)
+
+
+def draw_follow_up(log_hazard: np.ndarray, events: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Years and events. Follow-up ends after 5 to 15 years, and the constant baseline hazard gives this share of events."""
+    end = rng.uniform(5, 15, len(log_hazard))
+    lateness = np.log(rng.exponential(size=len(end)) / end) - log_hazard  # log(time of the event / end)
+    lateness -= np.quantile(lateness, events)
+    return end * np.exp(np.minimum(lateness, 0)), lateness < 0
 
 
 def _ancestry_axes(populations: int) -> np.ndarray:
