@@ -24,7 +24,9 @@ FREQUENCIES = np.resize([0.15, 0.25, 0.35, 0.45, 0.2], FORWARD + BACKWARD + INVA
 # The direct effects on (X, Y) of the SNPs, per allele, and of age.
 _SIZES = np.resize([0.8, 1.0, 1.2], len(FREQUENCIES))[:, None]
 DIRECT = _SIZES * np.array(
-    [[0.15, 0]] * FORWARD + [[0, 0.35]] * BACKWARD + [[0.12, sign * size] for size in (0.2, 0.3, 0.45) for sign in (1, -1)]
+    [[0.15, 0]] * FORWARD
+    + [[0, 0.35]] * BACKWARD
+    + [[0.12, sign * size] for size in (0.2, 0.3, 0.45) for sign in (1, -1)]
 )
 OF_AGE = np.array([0.1, 0.6])
 ERRORS = np.array([[0.6, 0.4], [0.7, 0], [0, 0.4]])  # of a confounder, and of each trait's own noise
@@ -45,7 +47,9 @@ def _design(traits: np.ndarray, age: np.ndarray, y: Trait, times: np.ndarray | N
 
 def _draw(calls: np.ndarray, design: Design, effects: tuple[float, float]) -> Draw:
     calls = calls[design.samples.iid.astype(np.int64)].astype(np.float32)
-    return Draw(compute_moments(lambda rows: calls[rows], numbered_variants(calls.shape[1]), design, 1), effects, _VALID)
+    return Draw(
+        compute_moments(lambda rows: calls[rows], numbered_variants(calls.shape[1]), design, 1), effects, _VALID
+    )
 
 
 @dataclass(frozen=True)
@@ -105,7 +109,7 @@ class Siblings:
     def draw(self, rng: np.random.Generator) -> Draw:
         family = np.repeat(np.arange(2 * self.families), np.repeat([2, 3], self.families))
         n, parents = len(family), _alleles(rng, 2, 2, 2 * self.families)[:, :, family]
-        calls = np.where(rng.random(parents[0].shape, np.float32) < 0.5, *parents).sum(axis=0)
+        calls = np.where(rng.random(parents[0].shape, np.float32) < 0.5, parents[0], parents[1]).sum(axis=0)
         shared = np.array([0.25, 0.4, 0])  # siblings' correlation in each of the errors
         errors = np.sqrt(shared) * rng.normal(size=(n, 3))[family] + np.sqrt(1 - shared) * rng.normal(size=(n, 3))
         age = rng.normal(size=n)

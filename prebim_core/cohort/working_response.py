@@ -19,6 +19,7 @@ from prebim_core.util.progress import progress
 LEAST_MINOR_ALLELES = 10
 MAX_ROUNDS = 30
 CONVERGED = 1e-4  # the squared length of the next step, in standard errors
+STRONG = 0.3  # a SNP's z times the variance that it adds to η; below, fewer regressors cost about 0.01 standard errors
 _STEPS = 127
 _CACHED_CELLS, _SNPS_AT_ONCE = 2**17, 8
 
@@ -137,7 +138,8 @@ def single_snp_fits(
 
     Refitting every covariate for every SNP is needless. The SNP's residual on them takes up their change to first order
     in beta, and what is left is nearly all a rescaling of the null model's η. So the regressors are that residual, η
-    and the intercept. Where the maximum is at infinity, the estimate is that of the score test (Peto's).
+    and the intercept; only a very strong SNP gets all covariates. Where the maximum is at infinity, the estimate is
+    that of the score test (Peto's).
     """
     n, loadings = len(basis), _weighted_loadings(calls, basis, null.variances)
     spread = null.eta - null.eta.mean()
@@ -148,7 +150,7 @@ def single_snp_fits(
         found = []
         for residual, step in zip(calls.codes[snps] - loadings[snps] @ basis.T, calls.step[snps], strict=True):
             columns[0] = residual / _STEPS
-            beta, se = _first_coefficient(likelihood, columns.T, null)
+            beta, se = _first_coefficient(likelihood, columns.T, basis, null)
             found.append((beta / (_STEPS * step), se / (_STEPS * step)))
         return found
 
@@ -160,12 +162,16 @@ def single_snp_fits(
     return np.array(results).reshape(-1, 2)
 
 
-def _first_coefficient(likelihood: Likelihood, columns: np.ndarray, null: Point) -> tuple[float, float]:
+def _first_coefficient(
+    likelihood: Likelihood, columns: np.ndarray, basis: np.ndarray, null: Point
+) -> tuple[float, float]:
     snp = columns[:, 0]
     information = snp * null.variances @ snp
     if information <= 1e-10 * null.variances.sum():
         return np.nan, np.nan
     first = snp @ null.residuals / information
+    if abs(first) ** 3 * information**1.5 > STRONG * null.variances.sum():
+        columns = np.column_stack([snp, regressors(likelihood, basis) * np.sqrt(len(snp))])
     # One more step nearly always settles it, and the information before so small a step is as good as that after.
     point = likelihood.at(null.eta + first * snp)
     covariance = inverse(likelihood.information(point, columns))

@@ -9,11 +9,21 @@ import numpy as np
 from prebim_core.errors import InputError
 from prebim_core.io.genotypes.bed import write_bed
 from prebim_core.kernels.packed import packed_width
+from prebim_core.records.samples import Samples
 from prebim_core.simulate.genotypes import Chromosome, Gaps, chunk_size, draw_calls, plan_genome, sibling_pairs
 from prebim_core.simulate.gwas import STUDIES, write_gwas
-from prebim_core.records.samples import Samples
 from prebim_core.simulate.settings import Simulation
-from prebim_core.simulate.traits import DIED, DISEASE, TRAITS, YEARS, Effects, name_samples, parents_values, plan_effects, write_people
+from prebim_core.simulate.traits import (
+    DIED,
+    DISEASE,
+    TRAITS,
+    YEARS,
+    Effects,
+    name_samples,
+    parents_values,
+    plan_effects,
+    write_people,
+)
 from prebim_core.util.files import write_json, write_text
 from prebim_core.util.parallel import map_in_order
 from prebim_core.util.progress import progress
@@ -138,7 +148,9 @@ def _config(simulation: Simulation) -> str:
         analyses.append(f"survival: {{x: {x}, y: Death, {lists}}}")
     if simulation.siblings:
         qc.append("kinship: compute")
-        analyses += [f"{how}: {{x: {x}, y: {y}, {lists}, relatives: {how}}}" for how in ("mixed_model", "within_family")]
+        analyses += [
+            f"{how}: {{x: {x}, y: {y}, {lists}, relatives: {how}}}" for how in ("mixed_model", "within_family")
+        ]
     if simulation.gwas:
         traits += [f"{trait}_GWAS: {{gwas: {name}}}" for trait, name in zip(TRAITS, STUDIES, strict=True)]
         analyses.append(f"two_sample: {{x: {x}_GWAS, y: {y}_GWAS}}")

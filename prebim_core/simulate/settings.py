@@ -51,9 +51,13 @@ class Simulation:
             if value is not None and not low <= value <= high:
                 raise InputError(f"--{name.replace('_', '-')} is {value:,}. Give a value from {low:,} to {high:,}.")
         if self.siblings and self.siblings * self.samples < 64:
-            raise InputError("Siblings are drawn 32 pairs at a time. Raise --siblings or --samples, to give 64 or more.")
+            raise InputError(
+                "Siblings are drawn 32 pairs at a time. Raise --siblings or --samples, to give 64 or more."
+            )
         if 0 < self.gwas < 100:
-            raise InputError(f"--gwas is the number of people in each study, and {self.gwas} is too few. Give 100 or more.")
+            raise InputError(
+                f"--gwas is the number of people in each study, and {self.gwas} is too few. Give 100 or more."
+            )
         if abs(self.x_to_y * self.y_to_x) >= 1:
             raise InputError(
                 f"With --x-to-y {self.x_to_y:g} and --y-to-x {self.y_to_x:g} the two traits have no equilibrium. "

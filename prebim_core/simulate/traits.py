@@ -164,7 +164,7 @@ def draw_disease(log_odds: np.ndarray, prevalence: float, rng: np.random.Generat
 
 
 def draw_follow_up(log_hazard: np.ndarray, events: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Years and events. Follow-up ends after 5 to 15 years, and the constant baseline hazard gives this share of events."""
+    """Years and events. Follow-up ends after 5 to 15 years. The constant baseline hazard gives the share `events`."""
     end = rng.uniform(5, 15, len(log_hazard))
     lateness = np.log(rng.exponential(size=len(end)) / end) - log_hazard  # log(time of the event / end)
     lateness -= np.quantile(lateness, events)

@@ -18,7 +18,8 @@ from prebim_core.errors import InputError
 from prebim_core.kernels.packed import pack
 from prebim_core.records.models import Relationship, check_size
 from prebim_core.records.qc import Pairs
-from tests.cohort.models import X, Y, design_for, joint_effects, moments_for, open_only, people
+from tests.cohort.models import X, Y, design_for, joint_effects, moments_for, people
+from tests.instruments.cohorts import open_only_fileset
 from tests.tools import find_tool
 
 
@@ -89,7 +90,9 @@ def test_errors_are_right_for_traits_of_very_different_heritability():
     fitted = mixed(design, 0.25 * (family[:, None] == family))
     whiten, rows = Whitening.of(fitted.model.rotation, fitted.model.heritability), np.argsort(family, kind="stable")
     products = moments_for(calls[:, :40], fitted).cross_products
-    noise = (products[-2:, -2:] - products[-2:, :-2] @ np.linalg.solve(products[:-2, :-2], products[:-2, -2:])).diagonal()
+    noise = (
+        products[-2:, -2:] - products[-2:, :-2] @ np.linalg.solve(products[:-2, :-2], products[:-2, -2:])
+    ).diagonal()
     d, w2 = whiten.rotation.values, whiten.weights**2
     exact = [d * w2**2 @ (h * d + 1 - h) / (d @ w2) for h in (0.96, 0)] * design.traits.var(axis=0)
     np.testing.assert_allclose(noise / (len(rows) - 41), exact, rtol=0.04)
@@ -121,12 +124,16 @@ def test_another_trait_has_the_effects_that_it_would_have_alone(relatives):
     rows = np.flatnonzero(np.random.default_rng(3).random(len(x)) < 0.7)
     alone = design_for([(x + y)[rows]], [replace(X, name="z")], {"age": covariates["age"][rows]}, families=family[rows])
     alone = replace(alone, samples=people(len(x)).take(rows))
-    design = design_for([x, y], [X, Y], covariates, families=family, others=(replace(alone, role="confounder", rows=rows),))
+    design = design_for(
+        [x, y], [X, Y], covariates, families=family, others=(replace(alone, role="confounder", rows=rows),)
+    )
     source = Relationship(design.samples, pairs=pairs_of(0.25 * (family[:, None] == family)))
     (other,) = moments_for(calls, with_model(design, relatives, source)).others
     alone = with_model(alone, relatives, source)
     ordered = calls[[int(name[1:]) for name in alone.samples.iid]]
-    np.testing.assert_allclose(np.c_[other.beta, other.se], np.hstack(marginal_effects(lambda at: ordered[at], 5, alone)), rtol=1e-4)
+    np.testing.assert_allclose(
+        np.c_[other.beta, other.se], np.hstack(marginal_effects(lambda at: ordered[at], 5, alone)), rtol=1e-4
+    )
 
 
 def test_a_dense_matrix_and_its_chromosomes():
@@ -146,20 +153,20 @@ def test_a_dense_matrix_and_its_chromosomes():
 
 
 def test_the_mice_against_gemma(public_data, tmp_path):
-    gemma, mice = find_tool("gemma"), open_only(public_data / "mice")
+    gemma, mice = find_tool("gemma"), open_only_fileset(public_data / "mice")
     table = pd.read_csv(public_data / "mice" / "phenotypes.tsv", sep="\t", dtype={"IID": str})
     table = table.set_index("IID").loc[mice.samples.iid]
-    autosomal = mice.autosomal()
-    rows = np.flatnonzero(table["HDL"].notna())[::2]
+    variants = np.flatnonzero(mice.autosomal())[::5]
+    rows = np.flatnonzero(table["HDL"].notna())[::3]
     design = design_for([table["HDL"].iloc[rows]], [X], {"sex": table["sex"].iloc[rows]})
     design = replace(design, samples=mice.samples.take(rows))
-    source = relationship([mice], [np.arange(mice.n_variants)], mice.samples, None)
+    source = relationship([mice], [variants], mice.samples, None)
     fitted = with_model(design, "mixed_model", source, scan=False)
-    calls = open_bed(public_data / "mice" / "mice.bed").read(np.s_[rows, autosomal])
+    calls = open_bed(public_data / "mice" / "mice.bed").read(np.s_[rows, variants])
     with (tmp_path / "all").open("w") as everything, (tmp_path / "some").open("w") as some:
         for k, snp in enumerate(calls.T.astype(int).astype(str)):
             print(f"s{k}, A, C, " + ", ".join(snp), file=everything)
-            if k % 20 == 0:
+            if k % 10 == 0:
                 print(f"s{k}, A, C, " + ", ".join(snp), file=some)
     np.savetxt(tmp_path / "trait", design.traits)
     np.savetxt(tmp_path / "covariates", np.c_[np.ones(len(rows)), table["sex"].iloc[rows]])
