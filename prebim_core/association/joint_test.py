@@ -81,6 +81,7 @@ class JointTest:
         self.calls, self.n, model = calls, len(design.basis), design.model
         basis, self._sibships = design.basis, None
         if is_within_families(design):
+            assert design.families is not None
             basis, self._sibships = model.within, np.unique(design.families, return_index=True)[1]
         t = self.n_traits = design.traits.shape[1]
         free = max(self.n - basis.shape[1] - (0 if self._sibships is None else len(self._sibships)), 0)

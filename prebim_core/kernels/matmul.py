@@ -82,18 +82,24 @@ def project(
 
 @kernel(fastmath=_ANY_ORDER)
 def sum_dosages(dosages: np.ndarray, rows: np.ndarray, starts: np.ndarray, used: np.ndarray, out: np.ndarray) -> None:
-    """As `Stripes.sums`, in float64."""
+    """Adds `Stripes.sums` to `out`. One loop for both precisions would be vectorised three times worse."""
+    values, zero = np.empty(STRIPE, np.float32), np.float32(0)
     for j in range(len(rows)):
-        row, called, sums, squares = np.uint64(rows[j]), 0, 0.0, 0.0
+        row = np.uint64(rows[j])
         for s in range(len(starts)):
-            first, here = np.uint64(4 * starts[s]), np.int32(0)
-            for i in range(np.uint64(min(STRIPE, dosages.shape[1] - 4 * starts[s]))):
+            first, length = np.uint64(4 * starts[s]), np.uint64(min(STRIPE, dosages.shape[1] - 4 * starts[s]))
+            called, sums, squares = zero, 0.0, 0.0
+            for i in range(length):
                 dosage = dosages[row, first + i]
                 counts = used[s, i] & (dosage == dosage)
-                value = np.float64(dosage if counts else np.float32(0))
-                here, sums, squares = np.int32(here + counts), sums + value, squares + value * value
-            called += here
-        out[j, 0], out[j, 1], out[j, 2] = called, sums, squares
+                values[i] = dosage if counts else zero
+                called += np.float32(1) if counts else zero
+            for i in range(length):
+                value = np.float64(values[i])
+                sums, squares = sums + value, squares + value * value
+            out[j, 0] += called
+            out[j, 1] += sums
+            out[j, 2] += squares
 
 
 @kernel(fastmath=_ANY_ORDER)

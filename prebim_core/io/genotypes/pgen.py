@@ -117,8 +117,10 @@ class Pgen(PlinkFileset):
         numbers = self.row_numbers(rows).astype(np.uint32)
         dosages = np.empty((len(numbers), self.n_samples), np.float32)
         with self._reader() as reader:
-            reader.read_dosages_list(numbers, dosages, ALT)
-        np.copyto(dosages, np.nan, where=dosages < 0)
+            for block in split(len(numbers), rows_per_block(4 * self.n_samples, _CACHE_BYTES)):
+                reader.read_dosages_list(numbers[block], dosages[block], ALT)
+                if (cells := dosages[block].reshape(-1)).min() < 0:
+                    cells[np.flatnonzero(cells < 0)] = np.nan
         return dosages
 
     def verify(self) -> None:
