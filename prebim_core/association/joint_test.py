@@ -116,6 +116,11 @@ class JointTest:
         return found
 
     @property
+    def n_bytes(self) -> int:
+        """Roughly. A saddlepoint keeps the design's basis."""
+        return self.weights.nbytes * (2 if self._saddlepoints else 1) + 2 * self.calls.columns.nbytes
+
+    @property
     def block_size(self) -> int:
         return max(_LEAST_BLOCK, _BLOCK_CELLS // self.calls.width)
 

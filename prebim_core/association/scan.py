@@ -8,7 +8,6 @@ import math
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -76,10 +75,9 @@ def scan_file(
     large = n >= SCREEN_FROM_SAMPLES and n * len(rows) > SCREEN_FROM and threshold > 0
     results: dict[int, FileScan | InputError] = {}
     screens: dict[int, Screen] = {}
+    tests: dict[int, JointTest] = {}  # kept for after the pass, as far as the screens leave room
 
-    @lru_cache(maxsize=1)
-    def test_of(k: int) -> JointTest:
-        test_of.cache_clear()  # frees the last one first
+    def prepare(k: int) -> JointTest:
         design = designs[k]()
         return JointTest(Calls([genotypes], design.samples, picked=is_within_families(design)), design)
 
@@ -87,22 +85,25 @@ def scan_file(
         tallies = dict(zip(screens, _screen(genotypes, rows, list(screens.values()), threads), strict=True))
         screens.clear()
         for k in reversed(tallies):
-            results[k] = _test_exactly(test_of(k), tallies[k], threshold, threads)
+            results[k] = _test_exactly(tests.pop(k, None) or prepare(k), tallies[k], threshold, threads)
 
     for k in range(len(designs)):
         try:
-            test_of(k)
+            tests[k] = prepare(k)
         except InputError as error:
             results[k] = error
             continue
         # The RSS within sibships has no cheap bound, since siblings lie anywhere in the file.
-        if not large or test_of(k).calls.picked:
-            results[k] = _test_exactly(test_of(k), _Tally(rows), threshold, threads)
+        if not large or tests[k].calls.picked:
+            results[k] = _test_exactly(tests.pop(k), _Tally(rows), threshold, threads)
             continue
         from prebim_core.association import prefilter
 
-        screens[k] = prefilter.Screen(test_of(k), threshold)
-        if sum(screen.n_bytes + _TALLY_BYTES for screen in screens.values()) > PASS_BYTES:
+        screens[k] = prefilter.Screen(tests[k], threshold)
+        room = PASS_BYTES - sum(screen.n_bytes + _TALLY_BYTES for screen in screens.values())
+        while len(tests) > 1 and sum(test.n_bytes for test in tests.values()) > room:
+            del tests[min(tests)]
+        if room < 0:
             finish_pass()
     if screens:
         finish_pass()
