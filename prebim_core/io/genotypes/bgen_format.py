@@ -197,7 +197,7 @@ def _layout_2(data: bytes, out: np.ndarray) -> None:
     if first_alleles.max() > 2 * certain:  # a writer's rounding
         np.maximum(out, 0, out=out)
     if not diploid or flags.max() >= _MISSING:
-        out[(flags >= _MISSING) | (ploidy == 0)] = np.nan
+        out[np.flatnonzero((flags >= _MISSING) | (ploidy == 0))] = np.nan
 
 
 def _unpack_bits(data: bytes, start: int, count: int, bits: int) -> np.ndarray:
