@@ -18,7 +18,7 @@ _NEGATIVE_CODES = (-1, -2, -3, -7, -8, -10, -77, -88, -98, -99, -121, -313, -818
 _CODE = re.compile(r"[6-9]|9+[4-9]|([5-9])\1+|9+(\.9+\d?)|([78])\3*\.\3+")
 _TAIL = 50  # values from which the weight of a tail is judged
 _LIGHTEST_TAIL = 0.1  # about that of a normal distribution
-_UNLIKELY, _IMPOSSIBLE = 5, 15  # a gap this surprising has a chance of exp(-5), or exp(-15), in a smooth tail
+_UNLIKELY, _IMPOSSIBLE = 5, 11  # a gap this surprising has a chance of exp(-5), or exp(-11), in a smooth tail
 
 
 def read_column(
@@ -90,10 +90,10 @@ def outlier_notes(values: np.ndarray, place: str, setting: str = "") -> list[Not
     shown = (counts > 1) | _looks_like_code(levels) | _looks_like_code(-levels) | (levels == 0)
     shown |= np.isin(levels, _NEGATIVE_CODES)
     codes = [label(level) for level in levels[shown].tolist()]
-    parts = [f"{first_few(codes)} for {counts[shown].sum():,} samples"] if codes else []
+    parts = [f"{first_few(codes)} for {_samples(counts[shown])}"] if codes else []
     if not shown.all():
         rough = dict.fromkeys(label(float(f"{level:.1g}")) for level in levels[~shown][[0, -1]])
-        parts.append(f"values of roughly {' to '.join(rough)} for {counts[~shown].sum():,} samples")
+        parts.append(f"values of roughly {' to '.join(rough)} for {_samples(counts[~shown])}")
     message = f"{place} holds {', and '.join(parts)}, apart from its other values. They were used as numbers."
     remedy = f"set {setting}: [{', '.join(codes)}]"
     if setting.startswith("--"):
@@ -103,9 +103,14 @@ def outlier_notes(values: np.ndarray, place: str, setting: str = "") -> list[Not
     return [Note("warning", "undeclared_codes", message, advice)]
 
 
+def _samples(counts: np.ndarray) -> str:
+    return "1 sample" if counts.sum() == 1 else f"{counts.sum():,} samples"
+
+
 def _looks_like_code(levels: np.ndarray) -> np.ndarray:
-    hundredths = levels.clip(0, 1e12) * 100
-    found = (levels >= 6) & (np.abs(hundredths - hundredths.round()) < 1e-3)
+    found = (levels >= 6) & (levels < 1e12)
+    found[found] = levels[found].round(2) == levels[found]
+    found[found] = levels[found] % 10 >= 4  # as the last whole digit of every code is
     found[found] = [bool(_CODE.fullmatch(f"{level:.2f}".rstrip("0").rstrip("."))) for level in levels[found].tolist()]
     return found
 
@@ -116,15 +121,15 @@ def _outlying(levels: np.ndarray, counts: np.ndarray) -> np.ndarray:
     if len(levels) < 3 or not levels[-1] - levels[0] < 1e300:
         return apart
     negative = np.isin(levels, _NEGATIVE_CODES)
-    if (~negative).sum() > 1 and (levels[~negative] >= 0).all() and levels.tolist()[:4] != [-1, 0, 1]:
+    symmetric = levels[0] == -levels[-1] and len(levels) == 2 * levels[-1] + 1  # a scale such as -2 to 2
+    if (~negative).sum() > 1 and (levels[~negative] >= 0).all() and not symmetric:
         apart |= negative
     kept = np.flatnonzero(~apart)
     apart[kept] = _beyond_gap(levels[kept], counts[kept], _looks_like_code(levels[kept]))
     kept = np.flatnonzero(~apart)[::-1]
     turned = -levels[kept]
     # Zero is a code where the measurements lie well above it, as for blood pressure.
-    codes = _looks_like_code(turned) | np.isin(-turned, _NEGATIVE_CODES) | (turned == 0)
-    apart[kept] = _beyond_gap(turned, counts[kept], codes)
+    apart[kept] = _beyond_gap(turned, counts[kept], _looks_like_code(turned) | negative[kept] | (turned == 0))
     return apart
 
 
@@ -148,10 +153,11 @@ def _beyond_gap(levels: np.ndarray, counts: np.ndarray, is_code: np.ndarray) -> 
         if k == 0:
             continue
         beyond, ratio = below[-1] - below[k], distance[k + 1] / distance[k]
-        ranks = below[k] - np.arange(min(_TAIL, max(below[k] // 4, 1)) + 1)
+        ranks = below[k] - np.arange(max(min(_TAIL, below[k] // 4, below[k] - below[levels == median][0]), 1) + 1)
         tail = np.log(distance[np.searchsorted(below, ranks)])
         surprise = beyond * np.log(ratio) / max((tail[:-1] - tail[-1]).mean(), _LIGHTEST_TAIL)
         coded = is_code[k + 1] and 2 * counts[k + 1 :][is_code[k + 1 :]].sum() >= beyond
+        coded |= k >= 30 and counts[k + 1] >= max(5, 3 * counts[k - 2 : k + 1].max())  # a heap, where others are scarce
         # On a scale around zero, many different values are a cluster, as of one ancestry on a principal component.
         cluster = levels[0] < 0 < levels[k] and len(levels) - k > 6
         if (coded and (surprise > _UNLIKELY or gaps[k] > levels[k] - levels[0])) or (

@@ -5,47 +5,29 @@ import re
 import weakref
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from prebim_core.cohort.covariates import declared_categories
-from prebim_core.cohort.missing_codes import read_column, shared_code_notes
-from prebim_core.cohort.repeats import Repeats
+from prebim_core.cohort.phenotype_file import PhenotypeFile, Use
 from prebim_core.cohort.roles import FAMILY, Roles, resolve
-from prebim_core.cohort.traits import is_missing, label, parts_of, text_levels
-from prebim_core.errors import InputError
-from prebim_core.io.sample_ids import id_columns, match_samples
+from prebim_core.cohort.traits import is_missing, label, parts_of
+from prebim_core.errors import InputError, did_you_mean
 from prebim_core.io.tables.names import are_values, column_named, find_name, matching, no_column
-from prebim_core.io.tables.reader import Table, read_header, read_table
 from prebim_core.io.text import kind_of
 from prebim_core.notes import Note
 from prebim_core.records.phenotypes import Phenotypes, Request, TraitSpec
 from prebim_core.records.samples import Samples
 
-_KEPT_VALUES = 2**25  # of parsed columns, for the next analysis: 256 MB
 _ADD_HEADER = "Add a header: a row of column names above it."
-_OWN_CODES = "Move each code to the columns that use it: traits.NAME.missing_values, which covariates take too."
-_VISITS = "Keep one row for each person, or choose among visits with `where`."
-
-
-@dataclass(frozen=True)
-class _Use:
-    """How an analysis reads one column."""
-
-    column: str  # as the header spells it
-    codes: tuple[str, ...]  # all that mean missing
-    shared: tuple[str, ...] = ()  # those that were not declared for this column in particular
-    setting: str = ""  # where more can be declared
-    kind: str = "values"  # or "trait", "category", "text", or "filter" if only `where` reads it
 
 
 @dataclass(frozen=True)
 class _Plan:
-    uses: dict[str, _Use]  # by the column's key in `Phenotypes`
+    uses: dict[str, Use]  # by the column's key in `Phenotypes`
     roles: Roles
     notes: list[Note]
 
@@ -78,7 +60,7 @@ class StudyTables:
         sheet, id_column = (requests[0].sheet, requests[0].id_column) if requests else (None, None)
         if sheet and not any(kind_of(path) == "workbook" for path in paths):
             raise InputError(f'sheet is "{sheet}", but none of the phenotype tables is a workbook. Take it out.')
-        self._files = [_File(path, sheet, id_column, cohort) for path in dict.fromkeys(paths)]
+        self._files = [PhenotypeFile(path, sheet, id_column, cohort) for path in dict.fromkeys(paths)]
         self._names = list(dict.fromkeys(name for file in self._files for name in file.header))
         self._source = " or ".join(file.path.name for file in self._files)
         self._digests: dict[int, tuple[weakref.ref[np.ndarray], str]] = {}
@@ -103,8 +85,9 @@ class StudyTables:
                     message = f"{file.path.name} was not used, and its first row seems to hold values."
                     notes.append(Note("warning", "no_header", message, _ADD_HEADER))
                 continue
-            where = tuple((uses[key], wanted) for key, wanted in plan.roles.where if key in uses)
             joined, name = file.joined, file.path.name
+            filters = tuple((uses[key], wanted) for key, wanted in plan.roles.where if key in uses)
+            where = joined.where(filters, list(uses.values()))
             notes += joined.notes
             for key, use in uses.items():
                 column, column_notes = joined.read(use, where, tuple(uses.values()))
@@ -166,7 +149,7 @@ def _plan(request: Request, header: list[str], source: str) -> _Plan:
         for part, (setting, name) in zip(parts_of(spec), (names or {"column": spec.column}).items(), strict=True):
             written[part] = spec, name or spec.name, f"traits.{spec.name}.{setting}"
 
-    def use(name: str, kind: str) -> _Use:
+    def use(name: str, kind: Any) -> Use:
         if name in written:
             spec, column, setting = written[name]
             column, owners = column_named(column, header, source, setting), [spec]
@@ -176,11 +159,11 @@ def _plan(request: Request, header: list[str], source: str) -> _Plan:
         own = [str(code).strip() for spec in owners for code in spec.missing_values]
         shared = tuple(code for code in map(str.strip, map(str, request.missing_values)) if code not in own)
         setting = f"traits.{owners[0].name if owners else name}.missing_values"
-        return _Use(column, (*shared, *own), shared, setting, "category" if name in categories else kind)
+        return Use(column, (*shared, *own), shared, setting, "category" if name in categories else kind)
 
-    def trait_uses(specs: Sequence[TraitSpec]) -> dict[str, _Use]:
+    def trait_uses(specs: Sequence[TraitSpec]) -> dict[str, Use]:
         # A declared disease's values are checked as it is coded, which tells more.
-        kinds = {True: "category", False: "trait"}
+        kinds = {True: "status", False: "trait"}
         return {
             part: use(part, kinds[spec.type in ("binary", "survival") and part == spec.name])
             for spec in specs
@@ -188,7 +171,7 @@ def _plan(request: Request, header: list[str], source: str) -> _Plan:
         }
 
     traits, others = trait_uses(roles.traits), trait_uses([spec for _, spec in roles.others])
-    uses = {name: use(name, "values" if name in roles.covariates else "filter") for name in roles.required}
+    uses = {name: use(name, "covariate" if name in roles.covariates else "filter") for name in roles.required}
     uses |= traits | others
     if len(roles.traits) == 2 and (x := uses[roles.traits[0].name].column) == uses[roles.traits[1].name].column:
         raise InputError(f'x and y of {key} are both "{x}". Name two different traits.')
@@ -200,12 +183,17 @@ def _plan(request: Request, header: list[str], source: str) -> _Plan:
                 f"List the others in {key}.covariates."
             )
     if request.family:
-        uses[FAMILY] = _Use(column_named(request.family, header, source, "family"), (), kind="text")
-    return _Plan(uses, roles, _pattern_notes(request.covariates, header, source))
+        uses[FAMILY] = Use(column_named(request.family, header, source, "family"), (), kind="text")
+    notes = _pattern_notes(request.covariates, header, source)
+    for _, column, setting in written.values():
+        if column not in header and not any(_is(column, name, header) for name in header):
+            advice = "Correct it or take it out." + did_you_mean(column, header)
+            notes.append(Note("warning", "trait_not_found", f'{source} has no column "{column}" ({setting}).', advice))
+    return _Plan(uses, roles, notes)
 
 
 def _is(written: str, column: str, header: list[str]) -> bool:
-    return written == column or (written not in header and find_name(written, [column], "") is not None)
+    return written == column or (find_name(written, [column], "") is not None and written not in header)
 
 
 def _pattern_notes(covariates: Sequence[str], names: list[str], source: str) -> list[Note]:
@@ -217,116 +205,6 @@ def _pattern_notes(covariates: Sequence[str], names: list[str], source: str) -> 
             message = f'Besides numbered columns, the covariate "{pattern}" also matches {", ".join(odd)}.'
             notes.append(Note("warning", "wide_pattern", message, "If that is not meant, list the columns by name."))
     return notes
-
-
-class _File:
-    def __init__(self, path: Path, sheet: str | None, id_column: str | None, cohort: Samples) -> None:
-        self.path, self.sheet, self.cohort = path, sheet, cohort
-        self.header = read_header(path, sheet)
-        self.id_column = find_name(id_column, self.header, path.name) if id_column else None
-        self.wanted: set[str] = set()
-
-    @cached_property
-    def _outcome(self) -> "_Joined | InputError":
-        try:
-            return _Joined(self)
-        except InputError as error:
-            return error
-
-    @property
-    def joined(self) -> "_Joined":
-        if isinstance(self._outcome, InputError):
-            raise self._outcome
-        return self._outcome
-
-
-Where = tuple[tuple[_Use, tuple[str, ...]], ...]
-
-
-class _Joined:
-    """The wanted columns of one table, with its rows in the order of the genotyped samples."""
-
-    def __init__(self, file: _File) -> None:
-        path, self.cohort = file.path, file.cohort
-        self._faults: dict[str, InputError] = {}
-        ids = id_columns(file.header, file.id_column)
-        table = read_table(path, [*ids, *sorted(file.wanted)], sheet=file.sheet, repeats=self._faults)
-        for name in self._faults.keys() & ids:
-            raise self._faults[name]
-        if not len(table):
-            raise InputError(f"{path.name} has no rows below its header. Give a row for each person.")
-        matches = match_samples(path, file.header, table, self.cohort, file.id_column, file.sheet)
-        rows = np.flatnonzero(matches.samples >= 0)
-        rows = rows[np.argsort(matches.samples[rows], kind="stable")]
-        self.table, self._people = table.take(rows), matches.samples[rows]
-        self.listed = np.bincount(self._people, minlength=len(self.cohort)) > 0
-        self.notes = [*table.notes, *matches.notes]
-        if ungenotyped := len(table) - len(rows):
-            message = f"{ungenotyped:,} of the {len(table):,} rows of {path.name} belong to no genotyped sample."
-            self.notes.append(Note("info", "rows_without_genotypes", message))
-        if (again := np.diff(self._people) == 0).any():
-            message = f"{again.sum():,} rows of {path.name} repeat a person, and were joined or left out by `where`."
-            self.notes.append(Note("info", "repeated_rows", message))
-            if matches.families is not None and (again := again & (np.diff(_codes(matches.families[rows])) != 0)).any():
-                raise InputError(
-                    f'{path.name} has the ID "{self.cohort.iid[self._people[again.argmax()]]}" more than once, under '
-                    f"different FIDs, and {self.cohort.source} has no family IDs to tell them apart. Add them there."
-                )
-        self._has_repeats = len(rows) > self.listed.sum()
-        self._repeats, self._mark = cache(self._repeats), cache(self._mark)  # type: ignore[method-assign]
-        self._parsed: dict[tuple[_Use, Where], tuple[set[str] | None, np.ndarray, list[Note]]] = {}
-
-    def repeats(self, where: Where) -> Repeats:
-        return self._repeats(where if self._has_repeats else ())
-
-    def read(self, use: _Use, where: Where, beside: tuple[_Use, ...]) -> tuple[np.ndarray, list[Note]]:
-        """One value for each genotyped sample. The columns `beside` it may have to tell what "1,234" means."""
-        where, asked = where if self._has_repeats else (), []
-
-        def marks() -> set[str]:
-            asked.append({mark for other in beside if other.kind != "text" and (mark := self._mark(other, where))})
-            return asked[-1]
-
-        known = self._parsed.pop((use, where), None)
-        if known is None or (known[0] is not None and known[0] != marks()):
-            column, notes = self._parse(replace(self._view(use, where), marks=marks), use)
-            known = asked[-1] if asked else None, column, notes
-        self._parsed[use, where] = known  # now the last to be forgotten
-        if len(self._parsed) * len(self.cohort) > _KEPT_VALUES:
-            del self._parsed[next(iter(self._parsed))]
-        return known[1:]
-
-    def _parse(self, table: Table, use: _Use) -> tuple[np.ndarray, list[Note]]:
-        notes: list[Note] = []
-        if use.kind == "text":
-            values = table.text(use.column)
-        else:
-            is_category = use.kind == "category" or (use.kind != "trait" and use.column in table.discrete)
-            values, notes = read_column(table, use.column, use.setting, is_category)
-            notes += shared_code_notes(table, use.column, values, use.shared, _OWN_CODES)
-        if use.kind == "trait" and values.dtype == object:
-            text_levels(values, table.place(use.column), use.setting)
-        column = np.full(len(self.cohort), None if values.dtype == object else np.nan, dtype=values.dtype)
-        column[self.listed] = values
-        column.flags.writeable = False  # analyses share it
-        return column, notes
-
-    def _view(self, use: _Use, where: Where) -> Table:
-        if use.column in self._faults:
-            raise self._faults[use.column]
-        table = replace(self.table, missing_values=use.codes)
-        return self.repeats(where).column(table, use.column, must_agree=use.kind != "filter")
-
-    def _mark(self, use: _Use, where: Where) -> str | None:
-        return self._view(use, where).decimal_mark(use.column)
-
-    def _repeats(self, where: Where) -> Repeats:
-        filters = [(replace(self.table, missing_values=use.codes), use.column, wanted) for use, wanted in where]
-        return Repeats(self._people, self.cohort.iid, _VISITS, filters)
-
-
-def _codes(text: np.ndarray) -> np.ndarray:
-    return np.unique(text, return_inverse=True)[1]
 
 
 def _combined(

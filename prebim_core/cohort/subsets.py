@@ -56,8 +56,7 @@ def in_words(values: np.ndarray, wanted: Sequence[str]) -> str:
 
 def check_wanted(values: np.ndarray, wanted: Sequence[str], name: str, setting: str) -> list[Note]:
     """Each value must be somebody's, and comparisons must select somebody."""
-    for text in wanted:
-        compares = bool(_COMPARISON.fullmatch(text) and _comparisons([text]))
+    for compares, text in sorted((bool(_COMPARISON.fullmatch(text) and _comparisons([text])), text) for text in wanted):
         if selects(values, wanted if compares and values.dtype != object else [text]).any():
             continue
         levels = factorize(values[~is_missing(values)])[1]

@@ -134,7 +134,7 @@ def code_trait(
     values: np.ndarray, name: str, transform: str, continuous: bool = False
 ) -> tuple[np.ndarray, Trait, list[Note]]:
     """`values` are those of the analysed samples, so none is missing. `continuous` says that it was declared so."""
-    levels = text_levels(values, f'The trait "{name}"') if values.dtype == object else np.unique(values).tolist()
+    levels = text_levels(values, f'The trait "{name}"') if values.dtype == object else _some_levels(values)
     if continuous and values.dtype == object:
         raise InputError(f'The trait "{name}" is declared continuous, but holds words. Declare it binary.')
     if len(levels) < 2:
@@ -155,6 +155,12 @@ def code_trait(
         notes.append(Note("warning", "three_valued_trait", message, advice))
     coded = _transformed(values.astype(np.float64), name, transform)
     return coded, Trait(name, transform, mean=float(coded.mean()), sd=float(coded.std(ddof=1))), notes
+
+
+def _some_levels(values: np.ndarray) -> list[float]:
+    """Sorted, with the least and the greatest. All of them if there are three or fewer."""
+    some = np.unique([values.min(), values.max(), *values[:100]])
+    return (some if len(some) > 3 else np.unique(values)).tolist()
 
 
 def text_levels(values: np.ndarray, place: str, setting: str = "missing_values") -> list[str]:

@@ -7,9 +7,11 @@ from scipy import stats
 
 from prebim_core.cohort.covariates import expand, term_basis
 from prebim_core.cohort.design import build_design
+from prebim_core.cohort.phenotypes import merge_phenotypes
 from prebim_core.cohort.traits import code_trait
 from prebim_core.errors import InputError
 from prebim_core.io import limits
+from prebim_core.records.phenotypes import TraitSpec
 from prebim_core.records.qc import Components
 from tests.cohort.study import IDS, REQUEST, N, codes, merge, people, traits
 
@@ -85,8 +87,13 @@ def test_numbers_that_are_categories(design):
 
 
 def test_levels_that_are_nearly_the_same_are_warned_of(design):
-    for pair in (["Leeds", "leeds"], ["St John's", "St John’s"]):
+    for pair in (["Leeds", "leeds"], ["St John's", "St John’s"], ["Leeds", "Leeds."], ["Leeds", "Ｌｅｅｄｓ"]):
         assert codes(design(T.assign(centre=pair * (N // 2)))) == ["similar_levels"]
+    (note,) = design(T.assign(centre=["Oxfrod", *T.centre[1:]])).notes
+    assert '"Oxford"' in note.message and "Oxfrod" not in note.message
+    assert not design(T.assign(centre=["A+", "A-", "b1.5", "b15", "b1-5"] * (N // 5))).notes
+    stray = design(T.assign(centre=["Leeds.", *T.centre[1:]]), where={"centre": ("Leeds",)}, covariates=())
+    assert codes(stray) == ["similar_levels"]
 
 
 def test_samples_are_counted_through_each_filter_and_sorted(design):
@@ -182,3 +189,146 @@ def test_transforms_equal_scipys():
         coded, trait, _ = code_trait(values, "age", transform)
         np.testing.assert_allclose(coded, wanted, atol=1e-12)
         assert (trait.transform, trait.sd) == (transform, pytest.approx(wanted.std(ddof=1)))
+
+
+@pytest.mark.parametrize(
+    ("wanted", "query"),
+    [
+        ((">= 65",), "age >= 65"),
+        (("≥50", "<60"), "50 <= age < 60"),
+        (("> 50 & <= 60",), "50 < age <= 60"),
+        (("< 45", "> 65"), "age < 45 or age > 65"),
+        (("< 45", "50"), "age < 45 or age == 50"),
+        (("!= 50", "!= 51"), "age < 50 or age > 51"),
+        (("> 45", "!= 50"), "age > 45 and age != 50"),
+    ],
+)
+def test_comparisons(design, wanted, query):
+    frame = T.assign(age=T.age.where(T.index > 3))
+    built = design(frame, where={"age": wanted}, covariates=())
+    assert built.samples.iid.tolist() == frame.query(query).query("age == age").IID.tolist()
+
+
+def test_comparisons_in_text_and_filters_that_do_nothing(design):
+    bands = T.assign(band=["< 5", "5+"] * (N // 2))
+    assert design(bands, where={"band": ("< 5",)}).samples.iid.tolist() == IDS[::2]
+    with pytest.raises(InputError, match='Only numbers can be compared, and it holds "old"'):
+        design(T.assign(age=["old", *T.age[1:]]), where={"age": ("> 50",)}, covariates=())
+    with pytest.raises(InputError, match="run from 40 to 69"):
+        design(where={"age": ("> 80",)})
+    assert codes(design(where={"age": ("> 18",)})) == ["idle_filter"]
+
+
+def test_the_type_d_of_a_sample_file_makes_a_category(design, tmp_path):
+    frame = T.assign(centre=T.index % 20).rename(columns={"FID": "ID_1", "IID": "ID_2"})
+    header, *rows = frame.to_csv(sep=" ", index=False).splitlines()
+    (path := tmp_path / "study.sample").write_text("\n".join([header, "0 0 P P C D D", *rows]))
+    built = build_design(merge_phenotypes([path], people(), REQUEST), people(), REQUEST, None, 1)
+    np.testing.assert_allclose(residuals(built), residuals(design(frame, categorical=("centre",))), atol=1e-10)
+    assert built.basis_terms == ("age", "sex", *["centre"] * 19) and not built.notes
+
+
+ILL = T.sbp > 131
+
+
+def coded(pair):
+    return T.assign(sbp=pd.Series(pair)[ILL.astype(int)].to_numpy())
+
+
+def test_a_column_known_for_cases_alone_is_blamed(design):
+    frame = coded((0, 1)).assign(onset=T.age.where(ILL))
+    for changes in ({"covariates": ("sex", "onset")}, {"x": "onset", "covariates": ()}):
+        with pytest.raises(InputError, match=rf'"onset" is missing for {(~ILL).sum()} of the .* "sbp" is 0'):
+            design(frame, **changes)
+    assert len(design(frame, covariates=("sex",)).samples) == N
+    assert "missing_by_status" in codes(
+        design(frame.assign(onset=T.age.where(ILL | (T.index < 20))), covariates=("onset",))
+    )
+
+
+@pytest.mark.parametrize(
+    ("pair", "case", "level"),
+    [
+        ((0, 1), None, "info"),
+        ((1, 2), None, "warning"),
+        ((2, 1), "1.0", "info"),
+        (("No", "Yes"), None, "info"),
+        (("survived", "died"), None, "info"),
+        (("control", "T2D"), None, "info"),
+        (("B", "A"), "a", "info"),
+        ((False, True), "1", "info"),
+    ],
+)
+def test_a_declared_disease(design, pair, case, level):
+    built = design(coded(pair), traits=(TraitSpec("sbp", type="binary", case=case),))
+    np.testing.assert_array_equal(built.traits[:, 1], ILL)
+    assert (built.y.scale, built.y.cases, built.y.n, built.y.binary) == ("log_odds", ILL.sum(), N, False)
+    assert [(note.level, note.code) for note in built.notes] == [(level, "case_coding")]
+    assert built.y.case == str(pair[1]).lower() and built.times is None
+
+
+DEATH = TraitSpec("death", type="survival", time="years", event="died")
+FOLLOWED = T.assign(years=(T.sbp / 10).round(1), died=ILL.astype(int))
+
+
+def test_a_follow_up_time(design):
+    built = design(FOLLOWED.assign(years=FOLLOWED.years.where(T.index > 4)), y="death", traits=(DEATH,))
+    np.testing.assert_array_equal(built.traits[:, 1], ILL[5:])
+    np.testing.assert_array_equal(built.times, np.column_stack([np.full(N - 5, np.nan), FOLLOWED.years[5:]]))
+    assert (built.y.scale, built.y.cases, built.y.follow_up) == (
+        "log_hazard",
+        ILL[5:].sum(),
+        FOLLOWED.years[5:].median(),
+    )
+    assert design(FOLLOWED.assign(died=1), y="death", traits=(DEATH,)).y.cases == N
+
+
+@pytest.mark.parametrize(
+    ("frame", "spec", "cause"),
+    [
+        (
+            T.assign(sbp=[9, *ILL[1:].astype(int)]),
+            {},
+            r"has 3: 0 \(\d+\), 1 \(\d+\), 9 \(1\).*traits.sbp.missing_values",
+        ),
+        (coded(("A", "B")), {}, "either could mean a case.*traits.sbp.case"),
+        (coded(("F", "M")), {}, "either could mean"),
+        (coded((0, 2)), {}, "either could mean"),
+        (coded((0, 1)), {"case": "yes"}, 'No analysed sample has "yes"'),
+        (coded((np.nan, 1)), {}, "nobody to compare"),
+        (FOLLOWED.assign(years=[-0.5, *FOLLOWED.years[1:]]), DEATH, "negative in 1 samples"),
+        (FOLLOWED.assign(died=0), DEATH, "is 0 in all"),
+        (FOLLOWED.assign(years="2020-01-31"), DEATH, "2020-01-31"),
+        (FOLLOWED.assign(censored=FOLLOWED.died), replace(DEATH, event="censored"), "either could mean an event"),
+        (FOLLOWED, replace(DEATH, time="died", event="years"), "Is it the time"),
+        (FOLLOWED, replace(DEATH, time="age"), "also among its covariates"),
+    ],
+)
+def test_faulty_diseases_and_times(design, frame, spec, cause):
+    spec = spec if isinstance(spec, TraitSpec) else TraitSpec("sbp", type="binary", **spec)
+    with pytest.raises(InputError, match=cause):
+        design(frame, y=spec.name, traits=(spec,))
+
+
+def test_an_analysiss_settings_win_over_its_traits(design):
+    declared = TraitSpec("bmi", transform="log", units="kg/m2"), TraitSpec("sbp", transform="log", units="kPa")
+    built = design(traits=declared, transforms=("", "none"), units=("", "mmHg"))
+    np.testing.assert_array_equal(built.traits, np.column_stack([np.log(T.bmi), T.sbp]))
+    assert (built.x.unit, built.y.unit) == ("kg/m2", "mmHg")
+
+
+def test_other_traits_cost_no_sample_and_get_their_own_designs(design):
+    frame = T.assign(tg=(T.bmi * T.sbp).where(T.index % 4 > 0), hair=T.index % 2, sibs=["0", None, *T.index[2:] // 2])
+    built = design(frame, confounders=("tg", "bmi"), negative_controls=("hair",), family="sibs")
+    np.testing.assert_array_equal(built.basis, design().basis)
+    assert [(other.x.name, other.role) for other in built.others] == [
+        ("tg", "confounder"),
+        ("hair", "negative_control"),
+    ]
+    alone, other = design(frame, x="tg", y=None), built.others[0]
+    assert alone.y is None and alone.traits.shape == (150, 1)
+    np.testing.assert_array_equal(residuals(other), residuals(alone))
+    assert built.samples.iid[other.rows].tolist() == alone.samples.iid.tolist()
+    assert built.families[:6].tolist() == [-1, -1, 0, 0, 1, 1] and list(built.categories) == ["sex", "centre"]
+    with pytest.raises(InputError, match=r"is a confounder or negative control .* also among its covariates"):
+        design(negative_controls=("sex",))

@@ -1,20 +1,26 @@
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from prebim_core.cohort.phenotypes import merge_phenotypes
 from prebim_core.errors import InputError
+from prebim_core.records.phenotypes import TraitSpec
 from prebim_core.records.samples import locate
 from prebim_core.util import store
-from tests.cohort.study import IDS, N, codes, merge, people, traits
+from tests.cohort.study import IDS, REQUEST, N, codes, merge, people, traits
 
 T = traits()
 BARE = T.drop(columns=["FID", "IID"])
 PADDED = [f"{k + 1:07d}" for k in range(N)]
 COUNTED = [str(k + 1) for k in range(N)]
 FAMILIES, MEMBERS = [f"f{k // 4}" for k in range(N)], [str(k % 4 + 1) for k in range(N)]
+ENROLMENT = BARE[["age", "sex", "centre"]].assign(record_id=IDS, event="enrolment")
+VISIT = BARE[["bmi", "sbp"]].assign(record_id=IDS, event="visit_1")
+EVENTS = pd.concat([ENROLMENT, VISIT])
 ROUND = [str(100_000 + k) for k in range(N)]
 
 
@@ -45,6 +51,12 @@ TWINS = {
     "an ID that reads NA": (BARE.assign(IID=["NA", *IDS[1:]]), people(["NA", *IDS[1:]])),
     "found by content": (BARE.assign(mouse=IDS, weight=COUNTED), people()),
     "ID is a row number": (BARE.assign(ID=COUNTED, barcode=IDS), people()),
+    "FID 0 and IID joined": (T, people([f"0_{one}" for one in IDS])),
+    "joined in the table": (
+        BARE.assign(IID=[f"{f}_{m}" for f, m in zip(FAMILIES, MEMBERS, strict=True)]),
+        people(MEMBERS, FAMILIES),
+    ),
+    "REDCap's events": (EVENTS, people()),
     "a row copied": (pd.concat([T, T[7:8]]), people()),
 }
 
@@ -168,3 +180,72 @@ def test_no_heavy_library_is_imported():
         "print({'pandas', 'scipy', 'pyarrow', 'openpyxl'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_where_and_redcaps_events(tmp_path):
+    later = pd.concat([EVENTS, VISIT.assign(event="visit_2", bmi=20)])
+    for frame, where in (
+        (EVENTS, {"sex": ("1", "2")}),
+        (later, {"event": ("visit_1",)}),
+        (later, {"event": ("enrolment", "visit_1"), "age": ("> 0",)}),
+    ):
+        merged = merge(tmp_path, frame.sample(frac=1, random_state=1), where=where)
+        assert all(merged.columns[name].tolist() == T[name].tolist() for name in BARE)
+    with pytest.raises(InputError, match='different values of "bmi"'):
+        merge(tmp_path, later, where={"sex": ("1",)})
+
+
+def test_a_mark_on_one_row_chooses_it_and_no_other_visit_fills_its_gaps(tmp_path):
+    marked = T.assign(baseline="x", bmi=T.bmi.where(T.index > 0))
+    merged = merge(tmp_path, pd.concat([T.assign(bmi=20), marked]), where={"baseline": ("x",)})
+    np.testing.assert_array_equal(merged.columns["bmi"], marked.bmi)
+
+
+def test_a_person_with_no_selected_row_fails_the_filter(tmp_path):
+    frame = pd.concat([T.assign(visit=1, fasted=(T.index > 0).astype(int)), T.assign(visit=2, fasted=1)])
+    columns = merge(tmp_path, frame, where={"visit": ("1",), "fasted": ("1",)}).columns
+    assert ((columns["visit"] == 1) & (columns["fasted"] == 1)).tolist() == [False] + [True] * (N - 1)
+
+
+def test_a_code_of_one_column_is_a_value_of_another(tmp_path):
+    frame = T.assign(sbp=(T.sbp - 30).round(), drinks=np.where(T.index < 9, 99, T.index % 15))
+    assert (frame.sbp == 99).any()
+    options = {"covariates": ("drinks",)}
+    (note,) = merge(tmp_path, frame, **options).notes
+    assert "holds 99 for 9 samples" in note.message and "traits.drinks.missing_values: [99]" in note.advice
+    advised = merge(tmp_path, frame, traits=(TraitSpec("drinks", missing_values=("99",)),), **options)
+    assert advised.columns["sbp"].tolist() == frame.sbp.tolist() and not advised.notes
+    assert np.isnan(advised.columns["drinks"]).sum() == 9
+    (note,) = merge(tmp_path, frame, missing_values=("99",), **options).notes
+    assert (
+        note.code == "code_among_values" and f'"sbp" of traits.tsv has {(frame.sbp == 99).sum()} values' in note.message
+    )
+
+
+def test_a_declared_trait_names_its_column(tmp_path):
+    frame = T.assign(age=T.age.where(T.index > 4, -1)).rename(columns={"bmi": "p21001"})
+    declared = TraitSpec("bmi", "p21001"), TraitSpec("years", "age", missing_values=("-1",))
+    merged = merge(tmp_path, frame, traits=declared)
+    assert merged.columns["bmi"].tolist() == T.bmi.tolist() and np.isnan(merged.columns["age"]).sum() == 5
+    with pytest.raises(InputError, match="also among its covariates"):
+        merge(tmp_path, frame, traits=declared, covariates=("p21001",))
+    with pytest.raises(InputError, match=r'"p2101" \(traits.bmi.column\)'):
+        merge(tmp_path, frame, traits=(TraitSpec("bmi", "p2101"),))
+    assert codes(merge(tmp_path, T, traits=(TraitSpec("agee", missing_values=("99",)),))) == ["trait_not_found"]
+
+
+def test_a_table_without_a_header_is_blamed(tmp_path):
+    merge(tmp_path, T.drop(columns="age"), covariates=())
+    T[["FID", "IID", "age"]].to_csv(tmp_path / "more.txt", sep=" ", header=False, index=False)
+    paths = [tmp_path / "traits.tsv", tmp_path / "more.txt"]
+    with pytest.raises(InputError, match=r"first row of more.txt seems to hold values. Add a header"):
+        merge_phenotypes(paths, people(), REQUEST)
+    assert codes(merge_phenotypes(paths, people(), replace(REQUEST, covariates=()))) == ["no_header"]
+
+
+def test_ids_joined_on_a_trip_through_vcf_are_located_both_ways():
+    plain = people(MEMBERS, FAMILIES)
+    joined = people([f"{fid}_{iid}" for fid, iid in zip(FAMILIES, MEMBERS, strict=True)][::-1], ["0"] * N)
+    assert locate(plain, joined).tolist() == locate(joined, plain).tolist() == list(range(N))[::-1]
+    with pytest.raises(InputError, match="more than once"):
+        locate(people(["a_b_c"]), people(["c", "b_c"], ["a_b", "a"]))

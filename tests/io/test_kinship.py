@@ -7,10 +7,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from prebim_core.errors import InputError
-from prebim_core.io.sample_lists import read_related_pairs
+from prebim_core.io.kinship import read_kinship
 from prebim_core.records.samples import Samples
 
 COHORT = Samples(np.array(list("AABB"), dtype=object), np.array(["11", "12", "13", "14"], dtype=object), "geno.fam")
+
+
+def read_related_pairs(path, cohort, least):
+    pairs = read_kinship([path], cohort, least)
+    return np.column_stack([pairs.first, pairs.second])
 
 
 @pytest.fixture
@@ -92,3 +97,19 @@ def test_a_random_table_is_read_back(tmp_path_factory, rows, sep):
     path.write_text(("ID1 ID2 Kinship\n" + "".join(f"{11 + a} {11 + b} {k}\n" for a, b, k in rows)).replace(" ", sep))
     expected = {(min(a, b), max(a, b)) for a, b, k in rows if k > 0.0884 and a != b and max(a, b) < 4}
     assert list(map(tuple, read_related_pairs(path, COHORT, 0.0884).tolist())) == sorted(expected)
+
+
+def test_several_tables_give_each_pair_once_with_its_share_of_ibs0(tmp_path):
+    texts = "ID1 ID2 Kinship\n12 11 0.2\n13 14 0.1\n", "#IID1 IID2 NSNP IBS0 KINSHIP\n11 12 1000 20 0.25\n"
+    for k, text in enumerate(texts):
+        (tmp_path / str(k)).write_text(text)
+    pairs = read_kinship([tmp_path / "0", tmp_path / "1"], COHORT, 0.04)
+    found = np.column_stack([pairs.first, pairs.second, pairs.kinship, pairs.ibs0])
+    np.testing.assert_array_equal(found, [[0, 1, 0.25, 0.02], [2, 3, 0.1, np.nan]])
+    assert not pairs.notes
+
+
+def test_a_table_mostly_of_other_people_is_warned_of(tmp_path):
+    (tmp_path / "k").write_text("ID1 ID2 Kinship\n11 12 0.2\n13 51 0.2\n52 53 0.2\n")
+    (note,) = read_kinship([tmp_path / "k"], COHORT, 0.04).notes
+    assert note.level == "warning" and "2 of the 3" in note.message

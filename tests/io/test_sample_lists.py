@@ -113,3 +113,11 @@ def test_a_random_list_is_read_back(tmp_path_factory, iids, form, sep, encoding,
     path = tmp_path_factory.mktemp("list") / "keep.txt"
     path.write_bytes("".join(form.format(f=samples.fid[k], i=iids[k], s=sep) + "\r\n" for k in rows).encode(encoding))
     assert np.flatnonzero(read_sample_list(path, samples)).tolist() == sorted(set(rows))
+
+
+@pytest.mark.parametrize("text", ["A 2\nB 1\n", "FID IID\nA 2\nB 1\n", "A_2\nB_1\n", "0 A_2\n0 B_1\n"])
+@pytest.mark.parametrize("ids", [("AABB", "1212"), ("0000", ["A_1", "A_2", "B_1", "B_2"])])
+def test_fid_and_iid_joined_on_either_side(tmp_path, text, ids):
+    (tmp_path / "list.txt").write_text(text)
+    cohort = Samples(*(np.array(list(side), dtype=object) for side in ids))
+    assert read_sample_list(tmp_path / "list.txt", cohort).tolist() == [False, True, True, False]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import chain
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -160,7 +161,8 @@ def read_table(
     if source.lines and source.lines.is_legacy:
         message = f"{path.name} is not UTF-8, and its encoding was guessed to be Windows-1252."
         advice = "If names or levels look wrong, save it as UTF-8."
-        source.notes.append(Note("info", "encoding_guessed", message, advice))
+        matters = not all(isinstance(text, str) and text.isascii() for text in chain(*table.packed.values()))
+        source.notes.append(Note("warning" if matters else "info", "encoding_guessed", message, advice))
     return replace(
         table, separator=source.separator, missing_values=codes, discrete=layout.discrete, notes=tuple(source.notes)
     )

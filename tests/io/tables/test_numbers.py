@@ -1,8 +1,12 @@
+from unittest import mock
+
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
-from prebim_core.cohort.missing_codes import read_column
 from prebim_core.errors import InputError
+from prebim_core.io.tables import blocks, reader
 from prebim_core.io.tables.reader import Table
 
 NAN = np.nan
@@ -67,37 +71,21 @@ def test_none_is_a_level_among_text():
     assert table(["None", "statin", "NA"]).values("v").tolist() == ["None", "statin", None]
 
 
-@pytest.mark.parametrize("others", [[120, 135.5, 150], [1, 2], [-3.5, 0.2, 2.9, 0.1], [0, 1, 5, -1, -3]])
-def test_minus_nine_far_from_the_rest_is_missing(others):
-    values, notes = read_column(table([*others, "-9", "-9.0"]), "v")
-    np.testing.assert_array_equal(values, [*others, NAN, NAN])
-    assert "-9 for 2 samples" in notes[0].message
-
-
-@pytest.mark.parametrize("others", [[-8.5, 0, 4], [-500, 20, 900], [-12, -4, 3]])
-def test_minus_nine_among_the_rest_must_be_settled(others):
-    with pytest.raises(InputError, match=r'add -9 to missing_values.*"not -9"'):
-        read_column(table([*others, -9]), "v")
-    assert np.isnan(read_column(table([*others, -9], missing=("-9",)), "v")[0][-1])
-    assert read_column(table([*others, -9], missing=("not -9",)), "v")[0][-1] == -9
-
-
-@pytest.mark.parametrize(
-    ("cells", "codes"),
-    [
-        ([0, 2, 7, 12, -1, -3], "[-3, -1]"),
-        ([20.5, 31, 44, 999], "[999]"),
-        ([1, 2, 9], "[9]"),
-        ([60, 85, 99, 120], None),
-        ([-2.5, -1, 0.3, 2], None),
-        ([-1, 1], None),
-    ],
+cells = st.sampled_from(
+    ["", "NA", ".", "1.234", "0.123", "1234.567", "12.", ".5", "+4", "987", "1e3", "nan(1)", "1,5", "x"]
 )
-def test_likely_codes_are_warned_of(cells, codes):
-    advice = [note.advice for note in read_column(table(cells), "v")[1]]
-    assert f"missing_values: {codes}" in advice[0] if codes else not advice
 
 
-def test_an_infinite_value_is_refused():
-    with pytest.raises(InputError, match="infinite"):
-        read_column(table([1.5, "-Inf"]), "v")
+@given(st.lists(cells | st.floats().map(repr), min_size=1, max_size=6))
+def test_the_quick_ways_give_what_the_general_one_does(column):
+    def outcome():
+        try:
+            return repr(table(column).values("v").tolist())
+        except InputError as error:
+            return str(error)
+
+    quick = outcome()
+    with mock.patch.object(blocks, "WORTHWHILE", 0):
+        assert outcome() == quick
+    with mock.patch.object(reader, "plain_numbers", return_value=None):
+        assert outcome() == quick

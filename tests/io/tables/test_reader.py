@@ -4,6 +4,7 @@ import gzip
 import io
 import lzma
 import zipfile
+from contextlib import closing
 
 import numpy as np
 import openpyxl
@@ -16,6 +17,8 @@ from hypothesis import strategies as st
 
 from prebim_core.errors import InputError
 from prebim_core.io import limits
+from prebim_core.io import text as text_files
+from prebim_core.io.tables import blocks, reader
 from prebim_core.io.tables.reader import read_header, read_rows, read_table
 
 CLEAN = {"IID": ["007", "008", "009"], "bmi": ["21.5", "30.25", "27"], "centre": ["Leeds", "Bury", "York"]}
@@ -191,17 +194,78 @@ def test_a_small_file_may_not_expand_without_end(write, monkeypatch):
         read_table(write(bz2.compress(CSV.encode() + b"0,0,0\n" * 100_000)))
 
 
+@pytest.fixture
+def small_blocks(monkeypatch):
+    """Every block goes to Arrow. Gives the number of blocks that it split."""
+    monkeypatch.setattr(text_files, "FIRST_BLOCK", 200)
+    monkeypatch.setattr(text_files, "LARGEST_BLOCK", 200)
+    monkeypatch.setattr(blocks, "WORTHWHILE", 1)
+    taken = []
+
+    def counted(*arguments):
+        taken.append(blocks.split_block(*arguments))
+        return taken[-1]
+
+    monkeypatch.setattr(reader, "split_block", counted)
+    return lambda: sum(block is not None for block in taken)
+
+
 @pytest.mark.parametrize("quoting", [csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
-def test_a_few_columns_of_a_wide_table(write, quoting):
-    odd = ["a,b", '5" x', '""', "Besançon", "", "two\nlines", "back\\", "1.5", "1.5", "1.5"]
-    rows = [["IID", "note", *(f"column{k}" for k in range(400)), "last"]]
-    rows += [[str(k), odd[k % 10], *["123.456"] * 400, odd[k // 10 % 10]] for k in range(300)]
+@pytest.mark.parametrize("separator", ",\t ")
+def test_blocks_are_split_as_lines_are(write, small_blocks, monkeypatch, quoting, separator):
+    monkeypatch.setattr(reader, "_UNCOMPRESSED", 5000)
+    odd = ["a,b", '5" x', '""', "Besançon", "NA", "two\nlines", "back\\", "a b", "#", *["1.5"] * 30]
+    rng = np.random.default_rng(1)
+    rows = [["IID", "note", "unused", "last"], *([str(k), *map(str, rng.choice(odd, 3))] for k in range(900))]
     text = io.StringIO()
-    csv.writer(text, quoting=quoting).writerows([*rows[:250], rows[0], *rows[250:]])
-    expected = {rows[0][k]: [row[k] for row in rows[1:]] for k in (0, 1, -1)}
+    empty = [""] * (4 if separator != " " else 0)
+    csv.writer(text, delimiter=separator, quoting=quoting).writerows(
+        [*rows[:650], rows[0], *rows[650:750], empty, *rows[750:]]
+    )
+    expected = {rows[0][k]: [row[k] for row in rows[1:]] for k in (1, -1, 0)}
     assert cells(write(text.getvalue()), list(expected)) == expected
-    with pytest.raises(InputError, match="has 402 cells, and the header has 403"):
-        read_table(write(text.getvalue() + ",".join(["123.456"] * 402)), ["IID"])
+    assert small_blocks() > 10
+    assert read_table(write(text.getvalue()), ["IID"], most_rows=500).cells("IID") == expected["IID"][:500]
+    number = text.getvalue().count("\n") + 1
+    with pytest.raises(InputError, match=f"Line {number:,} .* has 3 cells, and the header has 4"):
+        read_table(write(text.getvalue() + separator.join("123")), ["IID"])
+
+
+def test_empty_rows_are_skipped_by_the_block_and_counted(write, monkeypatch):
+    content = CSV + ",,\n" * 1_000_000 + "010,20,Hull\n"
+    with closing(text_files.Lines(write(content))) as lines:
+        seen = list(lines)
+    assert seen[-1] == (1_000_005, "010,20,Hull") and len(seen) < 400_000
+    monkeypatch.setattr(limits, "MAX_ROWS", 1_000_000)
+    with pytest.raises(InputError, match="limit of 1,000,000 lines"):
+        read_table(write(content))
+
+
+def test_a_guessed_encoding_is_told(write):
+    content = CSV.replace("Bury", "Besançon")
+    assert not read_table(write(content)).notes
+    path = write(content.encode("cp1252"))
+    assert [(note.level, note.code) for note in read_table(path).notes] == [("warning", "encoding_guessed")]
+    assert [note.level for note in read_table(path, ["bmi"]).notes] == ["info"]
+
+
+def test_a_sheet_can_be_chosen(tmp_path):
+    book = openpyxl.Workbook()
+    for sheet, bmi in ((book.active, 20), (book.create_sheet("Visit 2"), 30)):
+        for row in (["IID", "bmi"], ["a", bmi]):
+            sheet.append(row)
+    book.save(path := tmp_path / "t.xlsx")
+    first, second = read_table(path), read_table(path, sheet="visit 2")
+    assert (first.cells("bmi"), second.cells("bmi")) == (["20"], ["30"])
+    assert '"Sheet" was read' in first.notes[0].message and not second.notes
+    with pytest.raises(InputError, match=r'^t.xlsx has no sheet "3". Its sheets are: Sheet, Visit 2'):
+        read_table(path, sheet="3")
+
+
+@pytest.mark.parametrize("ids", ["f1 a ", "1 1 ", "a "])
+def test_an_eigenvec_needs_no_header(write, ids):
+    table = read_table(write(f"{ids}0.01 -2e-05\n" * 3, "plink.eigenvec"))
+    assert table.names[-3:] == ["IID", "PC1", "PC2"] and table.numbers("PC2").tolist() == [-2e-5] * 3
 
 
 words = st.text("abcXYZéßø ,;|'\"#/-", min_size=1, max_size=8).map(lambda text: f"w{text}z")
