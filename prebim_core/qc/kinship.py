@@ -23,7 +23,7 @@ from prebim_core.variants import Variants, genome_order
 MOST_PANELS = 64  # 131,072 variants
 MOST_MISSING = 0.05
 LEAST_VARIANTS, ENOUGH_VARIANTS = 200, 10_000
-MAX_PAIRS = 10_000_000
+MAX_PAIRS = 5_000_000
 TILE = 256  # samples
 _TILES_A_SQUARE = 64
 _PANELS, _PREPARED = "panels.bin", "prepared.zip"

@@ -34,12 +34,12 @@ def read_panels(
             packed[len(taken)] = calls[k]
             taken.append(block.start + k)
             if len(taken) == PANEL_VARIANTS:
-                yield to_panel(packed, threads)[read.columns], variants.take(np.array(taken))
+                yield read.chosen(to_panel(packed, threads)), variants.take(np.array(taken))
                 taken, n_panels = [], n_panels - 1
                 if not n_panels:
                     return
     if taken:
-        yield to_panel(packed[: len(taken)], threads)[read.columns], variants.take(np.array(taken))
+        yield read.chosen(to_panel(packed[: len(taken)], threads)), variants.take(np.array(taken))
 
 
 def _candidates(files: Sequence[Genotypes], most: int) -> tuple[np.ndarray, np.ndarray, Variants]:
@@ -68,6 +68,10 @@ class _Reader:
             if file.samples.iid is not first.samples.iid and id(file.samples.iid) not in self.elsewhere:
                 self.elsewhere[id(file.samples.iid)] = columns = np.zeros(first.n_samples, np.int64)
                 columns[self.columns] = file.columns(samples)
+
+    def chosen(self, panel: np.ndarray) -> np.ndarray:
+        in_place = np.array_equal(self.columns, np.arange(len(self.columns)))
+        return panel[: len(self.columns)] if in_place else panel[self.columns]
 
     def __call__(self, file: np.ndarray, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         packed = np.empty((len(row), packed_width(self.files[0].n_samples)), np.uint8)

@@ -35,6 +35,10 @@ def with_relatives(result: SampleQc, pairs: Pairs, cutoff: float) -> SampleQc:
     (step,), many = tell_flow(n, {"kinship": int(related.sum())}, [test], "samples")
     removal = QcSummary((replace(step, remaining=int((passing & ~related).sum())),), notes=many)
     notes = pairs.notes
+    if not (len(pairs) or pairs.n_variants):
+        message = "The table in qc.kinship has no related pair among the samples that passed QC, so it changes nothing."
+        advice = "If relatives are expected, check that the table is whole and is of these samples."
+        notes += (Note("warning", "kinship_names_nobody", message, advice),)
     if repeats := len(np.unique(np.maximum(pairs.first, pairs.second)[pairs.kinship > DEGREES["duplicate"]])):
         where = "qc/kinship.tsv.gz" if pairs.n_variants else "The table of kinship"
         advice = f"{where} names them. If they are not identical twins, put all but one of each on a list in qc.remove."

@@ -16,7 +16,7 @@ from prebim_core.qc.flow import Filter, tell_flow
 from prebim_core.qc.kinship import LEAST_VARIANTS, too_few_variants
 from prebim_core.qc.relatedness import with_quick_look, with_relatives
 from prebim_core.qc.roster import everyone, in_every
-from prebim_core.records.qc import Histogram, Pairs, QcSummary, SampleFilters, SampleQc
+from prebim_core.records.qc import DEGREES, Histogram, Pairs, QcSummary, SampleFilters, SampleQc
 from prebim_core.records.samples import Samples
 from prebim_core.util.tsv import write_tsv
 
@@ -70,13 +70,13 @@ def sample_qc(
     if isinstance(kinship, Pairs):
         result = with_relatives(result, kinship.among(cohort), filters.kinship_cutoff)
     elif kinship:
-        from prebim_core.io.sample_lists import read_related_pairs
+        from prebim_core.io.kinship import read_kinship
 
-        paths, cutoff = [kinship] if isinstance(kinship, Path) else kinship, filters.kinship_cutoff
-        first, second = np.vstack([read_related_pairs(path, cohort, cutoff) for path in paths]).T
-        above, unknown = np.full(len(first), np.nextafter(cutoff, 1)), np.full(len(first), np.nan)
-        result = with_relatives(result, Pairs(cohort, first, second, above, unknown), cutoff)
-        result = replace(result, summary=replace(result.summary, kinship=None))  # that reader gives no values
+        paths, least = (
+            [kinship] if isinstance(kinship, Path) else kinship,
+            min(filters.kinship_cutoff, DEGREES["third"]),
+        )
+        result = with_relatives(result, read_kinship(paths, cohort, least), filters.kinship_cutoff)
     if quick_look and not isinstance(kinship, Pairs):
         result = with_quick_look(result, files)
     if remove_relatives and result.related is not None:

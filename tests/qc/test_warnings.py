@@ -43,9 +43,14 @@ def test_few_variants_or_ld_make_samples_identical_by_chance(tmp_path, independe
 
 def test_a_table_of_kinship_that_lacks_a_duplicate(tmp_path):
     files = [written(tmp_path, with_copies(draw(300, 100, missing=0), [0]))]
-    for second, kinship in (("p1", 0.25),):
+    for second, kinship in (("p1", 0.25), ("again0", 0.5)):
         write_lines(tmp_path / "a.kin0", [("ID1", "ID2", "Kinship"), ("p0", second, kinship)])
         assert said(files, [tmp_path / "a.kin0"])["duplicate_samples"].startswith("One sample")
+
+
+def test_a_table_of_kinship_that_changes_nothing(tmp_path):
+    write_lines(tmp_path / "a.kin0", [("ID1", "ID2", "Kinship"), ("p0", "p1", 0.01)])
+    assert list(said([written(tmp_path, draw())], [tmp_path / "a.kin0"])) == ["kinship_names_nobody"]
 
 
 def test_many_relatives(tmp_path):

@@ -81,6 +81,8 @@ class Genotypes(ABC):
 
     def columns(self, samples: Samples) -> np.ndarray:
         """Where these samples, which passed QC and so are in every file, stand in this one."""
+        if np.array_equal(samples.iid, self.samples.iid) and np.array_equal(samples.fid, self.samples.fid):
+            return np.arange(len(samples))
         # Usually both IDs are spelt as here, which is quicker to confirm than to match by the general rule.
         row_of = dict(zip(self.samples.iid.tolist(), range(self.n_samples), strict=True))
         columns = np.fromiter(map(row_of.get, samples.iid.tolist(), repeat(-1)), np.int64, len(samples))

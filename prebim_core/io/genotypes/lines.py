@@ -11,9 +11,8 @@ import numpy as np
 
 from prebim_core.errors import InputError
 from prebim_core.io import limits
-from prebim_core.io.text import decode, explained, open_text
+from prebim_core.io.text import decode, open_text
 
-readable = explained
 CHUNK_BYTES = 1 << 17  # the cells of a chunk then stay in the processor's cache
 _BLANK_LINE = re.compile(rb"\n\s*\n")
 _CELL = re.compile(r'"[^"\t]*"(?!\S)|\S+')
