@@ -269,8 +269,9 @@ def _similar_levels(name: str, levels: list[str], counts: np.ndarray) -> list[No
     common = [key for key, level in usual.items() if sizes[level] >= 30]
     twins = {}
     for level, key in zip(levels, keys, strict=True):
-        if usual[key] == level and sizes[level] <= 2 and key.isalpha() and len(key) > 3:  # perhaps a typing error
-            key = next((near for near in get_close_matches(key, common, cutoff=0.8) if near.isalpha()), key)
+        if usual[key] == level and sizes[level] <= 2 and len(key) > 3:  # a typing error, or something left around it
+            near = [one for one in get_close_matches(key, common, cutoff=0.8) if (one + key).isalpha()]
+            key = next(iter(near + [one for one in common if one in key and len(one) > 3 and one.isalpha()]), key)
         if usual[key] != level:
             twins[level] = usual[key]
     if not twins:
@@ -278,7 +279,7 @@ def _similar_levels(name: str, levels: list[str], counts: np.ndarray) -> list[No
     named = [f'"{level[:30]}"' for level in dict.fromkeys(twins.values()) if sizes[level] >= 5]
     message = (
         f'In {sum(map(sizes.__getitem__, twins)):,} samples, the covariate "{name}" is spelt almost as '
-        f"{first_few(named) or 'another level'}, but for case, spaces, punctuation or a letter. They were kept apart."
+        f"{first_few(named) or 'another level'}, but for case, spaces, punctuation or a few letters. They were kept apart."
     )
     return [Note("warning", "similar_levels", message, "If they are the same, spell them in one way.")]
 

@@ -17,6 +17,7 @@ from prebim_core.notes import Note
 from prebim_core.records.samples import NO_FAMILY, Samples, locate_joined
 
 _POINT_ZERO = re.compile(r"(-?\d+)[.,]0+")
+_MILLIONS = re.compile(r"[1-9]\d{0,2}([,.'\s])\d{3}(?:\1\d{3})+")  # with one mark, 5.000 may be five
 _SCIENTIFIC = re.compile(r"\d(?:[.,](\d+))?([eE])\+(\d\d?)")
 
 _PREVIEW_CELLS = 1_000_000
@@ -52,11 +53,13 @@ def respell(ours: np.ndarray, theirs: np.ndarray, source: str) -> tuple[np.ndarr
 
 
 def _whole_number(text: str) -> str:
-    """1000001.0 and 1e+05 in digits. Any other ID stays as it is."""
+    """1000001.0, 1,000,001 and 1e+05 in digits. Any other ID stays as it is."""
     if text.isalnum():
         return text
     if found := _POINT_ZERO.fullmatch(text):
         return found[1]
+    if found := _MILLIONS.fullmatch(text):
+        return text.replace(found[1], "")
     if _SCIENTIFIC.fullmatch(text) and (value := Decimal(text.replace(",", "."))) == int(value):
         return str(int(value))
     return text

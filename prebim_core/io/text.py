@@ -41,7 +41,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CONTENT = re.compile(r'[^ \t\n,;|"]')
+_NO_CONTENT = str.maketrans("", "", ' \t\n,;|"')
 _LEADING_MARKS = re.compile("^[\ufeff\x1a]+", re.MULTILINE)
 FIRST_BLOCK, LARGEST_BLOCK = 2**16, 2**22  # characters
 SAVE_AS = "Save the table as CSV, TSV, .xlsx or Parquet."
@@ -123,7 +123,8 @@ class Lines:
                 block += "" if block.endswith("\n") else "\n"
                 self.number += block.count("\n")
                 self._check(block, total, allowed, path.name)
-                if len(block) < FIRST_BLOCK or _CONTENT.search(block):  # spreadsheets add empty rows by the million
+                # Spreadsheets add empty rows by the million.
+                if len(block) < FIRST_BLOCK or block[:1000].translate(_NO_CONTENT) or block.translate(_NO_CONTENT):
                     yield self._cleaned(block)
 
     def _check(self, block: str, total: int, allowed: int, source: str) -> None:

@@ -91,6 +91,7 @@ def test_levels_that_are_nearly_the_same_are_warned_of(design):
         assert codes(design(T.assign(centre=pair * (N // 2)))) == ["similar_levels"]
     (note,) = design(T.assign(centre=["Oxfrod", *T.centre[1:]])).notes
     assert '"Oxford"' in note.message and "Oxfrod" not in note.message
+    assert codes(design(T.assign(centre=["<b>Leeds</b>", *T.centre[1:]]))) == ["similar_levels"]
     assert not design(T.assign(centre=["A+", "A-", "b1.5", "b15", "b1-5"] * (N // 5))).notes
     stray = design(T.assign(centre=["Leeds.", *T.centre[1:]]), where={"centre": ("Leeds",)}, covariates=())
     assert codes(stray) == ["similar_levels"]

@@ -45,6 +45,7 @@ TWINS = {
     "leading zeros": (T.assign(FID=PADDED, IID=PADDED), people(PADDED)),
     "leading zeros lost": (T.assign(FID=COUNTED, IID=COUNTED), people(PADDED)),
     "IDs saved as floats": (T.assign(FID=T.IID + ".0", IID=T.IID + ".0"), people()),
+    "thousands marks": (BARE.assign(IID=[f"{int(one):,}" for one in IDS]), people()),
     "R's 1e+05": (BARE.assign(IID=["1e+05", *ROUND[1:]]), people(ROUND)),
     "R's 1e+05 in the genotypes": (BARE.assign(IID=ROUND), people(["1e+05", *ROUND[1:]])),
     "numpy's floats": (BARE.assign(IID=[f"{int(one):.18e}" for one in IDS]), people()),
