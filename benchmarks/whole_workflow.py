@@ -31,7 +31,7 @@ def main() -> None:
     seen, rows = Inspector(study, study.output / paths.CACHE), []
     for rule in RULES:
         if own := [job for job in jobs if job.rule == rule]:
-            names = list(inspect.signature(RULES[rule].task).parameters)[1:]
+            names = list(inspect.signature(RULES[rule].settings).parameters)[1:]
             asked = [RULES[rule].needs(measure(seen, dict(zip(names, job.wildcards, strict=False)))) for job in own]
             times = (sum(job.seconds for job in own), sum(job.cpu_seconds for job in own), max(j.seconds for j in own))
             mb, minutes = max(job.mem_mb(1) for job in asked), max(job.runtime(1) for job in asked)

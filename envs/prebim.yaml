@@ -9,7 +9,6 @@ dependencies:
       - annotated-types==0.8.0
       - argparse-dataclass==2.0.0
       - attrs==26.1.0
-      - bgen==1.10.3
       - certifi==2026.10.19.post1
       - cffi==2.1.1
       - charset-normalizer==3.5.3
@@ -21,6 +20,7 @@ dependencies:
       - contourpy==1.3.3
       - cycler==0.12.1
       - dask==2026.11.0
+      - deflate==0.9.0
       - deprecated==1.3.1
       - distributed==2026.11.0
       - docutils==0.22.4

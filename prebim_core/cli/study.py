@@ -17,8 +17,6 @@ from prebim_core.pipeline import paths
 from prebim_core.pipeline.paths import EXAMPLE_CONFIG
 from prebim_core.util.files import write_text
 
-_PIPED_ON = {"--dag", "--d3dag", "--rulegraph", "--filegraph", "--summary"}  # another program reads what these print
-
 
 def make_console() -> Console:
     """Names from the user's files are never read as markup, and paths are never wrapped."""
@@ -53,19 +51,21 @@ def run(context: typer.Context, config: Annotated[Path, typer.Argument(help="The
 
 def run_study(config: Path, extra: Sequence[str], console: Console) -> Path:
     """Returns the output folder."""
+    from prebim_core.pipeline.arguments import prints_for_a_pipe
     from prebim_core.pipeline.check import check
     from prebim_core.pipeline.config.study import Study
     from prebim_core.pipeline.inspection import Inspector
-    from prebim_core.pipeline.launch import run_snakemake
+    from prebim_core.pipeline.launch import arguments_for, run_snakemake
     from prebim_core.pipeline.lock import claim
 
     study = Study.read(config)
     claim(study.output)
     found = check(Inspector(study, study.output / paths.CACHE))
-    if _PIPED_ON.isdisjoint(word.partition("=")[0] for word in extra):
+    parser, arguments = arguments_for(study, extra)
+    if not prints_for_a_pipe(arguments):
         console.print("\n".join(found.lines))
     try:
-        outcome = run_snakemake(study, extra, console)
+        outcome = run_snakemake(study, parser, arguments, console)
     except KeyboardInterrupt:
         print("Interrupted. Finished steps are kept: the same command goes on from here.", file=sys.stderr)
         raise typer.Exit(130) from None
@@ -77,16 +77,27 @@ def run_study(config: Path, extra: Sequence[str], console: Console) -> Path:
         console.print(f"These {len(outcome.jobs)} jobs would run:" if outcome.jobs[1:] else "This job would run:")
         console.print("\n".join(f"  {name}, because {reason}." for name, reason in outcome.jobs))
     if outcome.complete:
-        _show_results(study.output, console)
+        _show_results(study.output, outcome.refused, console)
     return study.output
 
 
-def _show_results(output: Path, console: Console) -> None:
-    for name, said in json.loads((output / paths.HEADLINES).read_bytes()).items():
+def _show_results(output: Path, refused: dict[str, str], console: Console) -> None:
+    from prebim_core.pipeline.check import refusal_warnings
+
+    headlines = json.loads((output / paths.HEADLINES).read_bytes())
+    for name, said in headlines["analyses"].items():
         console.print(f"\n{name}", style="bold")
         console.print("\n".join(f"  {sentence}" for sentence in said["sentences"]))
         show_warnings(console, said["warnings"], "  ")
         console.print(f"  Report: {output / paths.REPORT.format(analysis=name)}")
+    if (screen := headlines["screen"])["pairs"] or refused:
+        console.print(f"\n{screen['pairs']:,} pairs were screened", style="bold")
+        console.print(
+            f"  {screen['found']:,} of the study's {screen['tests']:,} estimates have a false discovery rate under 5%. "
+            "Each pair's report has its warnings."
+        )
+        show_warnings(console, refusal_warnings(refused), "  ")
+        console.print(f"  Table: {output / paths.SCREEN}")
     console.print(f"\nAll estimates: {output / paths.ESTIMATES}\nAll analyses:  {output / paths.INDEX}")
 
 

@@ -6,6 +6,7 @@ Snakemake by itself misses a change in an imported module, and a file replaced b
 import dataclasses
 import hashlib
 import json
+import os
 import re
 from functools import cache
 from importlib import metadata
@@ -15,7 +16,7 @@ from typing import Any
 PACKAGE = Path(__file__).resolve().parents[1]
 TEMPLATES = "templates"  # a folder beside the module that names it
 HASH_UP_TO_BYTES = 16 << 20
-LIBRARIES = ("bgen", "matplotlib", "numba", "numpy", "pandas", "pandas_plink", "pgenlib", "pyarrow", "scipy")
+LIBRARIES = ("matplotlib", "numba", "numpy", "pandas", "pandas_plink", "pgenlib", "pyarrow", "scipy")
 _MENTION = re.compile(r"\bprebim_core((?:\.\w+)*)(?: import (\([^)]*\)|.*))?")
 _IMPORT = re.compile(r"^\s*(?:from|import) (\w+)", re.MULTILINE)
 
@@ -26,6 +27,8 @@ def digest(value: Any) -> str:
 
 def stamp(path: Path) -> str:
     """A small file's content; a large one's size and time of change."""
+    if not path.is_file() or not os.access(path, os.R_OK):
+        return "unreadable"  # which the reader explains
     status = path.stat()
     if status.st_size > HASH_UP_TO_BYTES:
         return f"{status.st_size} bytes at {status.st_mtime_ns}"
@@ -38,17 +41,18 @@ def _content_digest(path: Path, size: int, changed: int) -> str:
 
 
 def describe(arguments: dict[str, Any]) -> dict[str, str]:
-    """A job's arguments, flat and free of folder names, so that a study can be moved without a rerun."""
+    """Settings, flat and free of folder names, so that a study can be moved without a rerun."""
     flat: dict[str, str] = {}
 
     def add(name: str, value: Any) -> None:
         if isinstance(value, Path):
-            key = f"file {value.name}"
-            flat[key] = f"{flat.get(key, '')}{name}: {stamp(value)}; "
+            flat[f"{name} file {value.name}"] = stamp(value)
         elif dataclasses.is_dataclass(value):
             for field in dataclasses.fields(value):
                 add(f"{name}.{field.name}", getattr(value, field.name))
-        elif isinstance(value, list) and any(isinstance(v, Path) or dataclasses.is_dataclass(v) for v in value):
+        elif isinstance(value, dict) and value and all(isinstance(item, dict) for item in value.values()):
+            flat.update({f"{key}: {own}": text for key, item in value.items() for own, text in item.items()})
+        elif isinstance(value, list | tuple) and any(isinstance(v, Path) or dataclasses.is_dataclass(v) for v in value):
             for k, item in enumerate(value):
                 add(f"{name}[{k}]", item)
         else:

@@ -12,11 +12,15 @@ from pathlib import Path
 from typing import Any
 
 from prebim_core.errors import InputError
-from prebim_core.pipeline.paths import PROGRESS, RUN_LOCK, RUN_TOKEN
+from prebim_core.pipeline.job_records import record_of
+from prebim_core.pipeline.paths import PROGRESS, REFUSAL, RUN_LOCK, RUN_TOKEN, STUDY_KEY
+from prebim_core.util.files import write_json
 from prebim_core.util.progress import FILE_VARIABLE
 
 INPUT_ERROR_MARK = "Wrong input: "
-_BLAS_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+ONE_BLAS_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 
 
 class Setting(dict[str, str]):
@@ -34,14 +38,16 @@ class Setting(dict[str, str]):
 def run_stage(job: Any, module: str) -> None:
     """Call `run` of a module in `stages` with the job's named inputs, outputs and params."""
     # Sums in BLAS depend on its number of threads. The stages split their work into fixed blocks themselves.
-    os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
+    os.environ.update(ONE_BLAS_THREAD)
     log = Path(job.log[0])
     output = next(folder for folder in log.absolute().parents if (folder / RUN_LOCK).exists())
     _send_output_to(log)
     _stop_with_the_run(output / RUN_TOKEN)
     if (output / PROGRESS).is_dir():
         os.environ[FILE_VARIABLE] = str(output / PROGRESS / ".".join([job.rule, *job.wildcards]))
-    files = {name: _paths(value) for name, value in (*job.input.items(), *job.output.items()) if name != "history"}
+    files = {name: _paths(value) for name, value in (*job.input.items(), *job.output.items()) if name != "ticket"}
+    record = record_of(Path(job.input.ticket))
+    record.unlink(missing_ok=True)
     started = time.monotonic()
     try:
         run: Callable[..., None] = import_module(f"prebim_core.pipeline.stages.{module}").run
@@ -50,10 +56,14 @@ def run_stage(job: Any, module: str) -> None:
         run(**files, **settings, **threads)
     except InputError as error:
         print(f"{INPUT_ERROR_MARK}{error}")
+        if analysis := job.wildcards.get("analysis"):
+            refusal = {"reason": str(error), "study": (output / STUDY_KEY).read_text()}
+            write_json(output / REFUSAL.format(analysis=analysis), refusal)
         sys.exit(2)
     except Exception:
         traceback.print_exc()
         sys.exit(1)
+    write_json(record, {name: text for param in job.params for name, text in param.items()})
     print(f"Done in {time.monotonic() - started:.1f} s.")
 
 

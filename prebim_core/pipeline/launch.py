@@ -4,8 +4,10 @@ import io
 import os
 import signal
 import tempfile
+from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, chdir, contextmanager, redirect_stderr, redirect_stdout, suppress
+from copy import copy
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,15 +16,18 @@ from rich.console import Console
 
 from prebim_core.errors import InputError
 from prebim_core.pipeline import paths
+from prebim_core.pipeline.arguments import is_local, parse, prints_for_a_pipe
 from prebim_core.pipeline.config.study import Study
+from prebim_core.pipeline.inspection import Inspector
 from prebim_core.pipeline.monitor import Monitor, diagnose, progress_bars
-from prebim_core.pipeline.paths import PROFILES, SNAKEFILE
-from prebim_core.pipeline.snakemake_compat import execute, listening, parse_arguments
-from prebim_core.pipeline.startup import portable_config
+from prebim_core.pipeline.paths import SNAKEFILE
+from prebim_core.pipeline.snakemake_compat import execute, listening, running_scripts_with
+from prebim_core.pipeline.startup import plans, portable_config
+from prebim_core.pipeline.warm_start import run_script
 from prebim_core.util.files import write_json
 
-# The code trigger is left out: it judges scripts by their time of change, and each rule's fingerprint covers its code.
-_ALWAYS = ("--rerun-triggers", "mtime", "params", "input", "--rerun-incomplete", "--scheduler", "greedy")
+# Each job's ticket covers what the other triggers would: see `job_records`.
+_ALWAYS = ("--rerun-triggers", "mtime", "--rerun-incomplete", "--scheduler", "greedy")
 
 
 @dataclass(frozen=True)
@@ -31,29 +36,51 @@ class Outcome:
     reached_jobs: bool
     jobs: list[tuple[str, str]]  # what ran or would run, and why
     log: str
+    refused: dict[str, str]  # the pairs of a screen that cannot be analysed, and why
     complete: bool  # every result is now up to date: not so after --until or a named target
 
 
-def run_snakemake(study: Study, extra: Sequence[str], console: Console) -> Outcome:
-    """The output folder must have been claimed. Raises InputError, RunFailed or KeyboardInterrupt."""
+def arguments_for(study: Study, extra: Sequence[str]) -> tuple[ArgumentParser, Namespace]:
+    """The output folder must have been claimed."""
     # Jobs on a cluster read the config again. This copy cannot be edited while they wait.
     frozen = study.output / paths.WORK / "config.json"
     write_json(frozen, portable_config(study))
-    parser, args = _parse(["--snakefile", str(SNAKEFILE), "--configfile", str(frozen), *_ALWAYS], extra)
-    _choose_cache(study.output, on_cluster=not _is_local(args))
+    return parse(["--snakefile", str(SNAKEFILE), "--configfile", str(frozen), *_ALWAYS], extra)
 
+
+def run_snakemake(study: Study, parser: ArgumentParser, args: Namespace, console: Console) -> Outcome:
+    """Raises InputError, RunFailed or KeyboardInterrupt."""
+    _choose_cache(study.output, on_cluster=not is_local(args))
+    args.keep_going |= any(pair.in_screen for pair in study.pairs.values())
+    while True:
+        try:
+            return _run_once(study, parser, copy(args), console)
+        except InputError:
+            # Where a job has refused a pair of a screen, the next pass plans without that pair.
+            known = plans[-1].seen.refused if plans else None
+            if known is None or Inspector(study, study.output / paths.CACHE).refused.keys() <= known.keys():
+                raise
+            args.forceall, args.forcerun = False, None
+
+
+def _run_once(study: Study, parser: ArgumentParser, args: Namespace, console: Console) -> Outcome:
+    plans.clear()
     monitor, log = Monitor(console, args.dryrun), io.StringIO()
     with ExitStack() as stack:
         interrupted = stack.enter_context(_noting_interrupts())
         stack.enter_context(listening(monitor.hear))
+        stack.enter_context(running_scripts_with(run_script))
         stack.enter_context(chdir(study.output))  # Snakemake writes its log where it starts.
         if not args.verbose:
             stack.enter_context(progress_bars(console, study.output / paths.PROGRESS))
             stack.enter_context(_children_writing_to(log))
             stack.enter_context(redirect_stderr(log))
-            if args.dryrun and not (args.dag or args.rulegraph or args.filegraph or args.summary):
+            if args.dryrun and not prints_for_a_pipe(args):
                 stack.enter_context(redirect_stdout(log))
-        succeeded = execute(parser, args)
+        try:
+            succeeded = execute(parser, args)
+        except SystemExit:  # The Snakefile has refused to start.
+            raise InputError(log.getvalue().rpartition("Error: ")[2].strip() or "The run was refused.") from None
     if monitor.to_do and not args.dryrun:
         with suppress(OSError):  # A full disk must not hide the reason for the failure.
             (study.output / "logs" / "snakemake.log").write_text(log.getvalue())
@@ -62,35 +89,23 @@ def run_snakemake(study: Study, extra: Sequence[str], console: Console) -> Outco
     if not succeeded:
         raise diagnose(monitor.failures.values(), study.output, log.getvalue())
     jobs = [(name, monitor.reasons[number]) for number, name in monitor.to_do.items()]
-    in_part = args.dryrun or args.targets or args.until or args.omit_from or args.batch or args.immediate_submit
-    return Outcome(args.dryrun, monitor.reached_jobs, jobs, log.getvalue(), monitor.reached_jobs and not in_part)
-
-
-def _parse(ours: list[str], extra: Sequence[str]) -> tuple[Any, Any]:
-    words = [part for word in extra for part in (word.split("=", 1) if word.startswith("--profile=") else [word])]
-    for k, word in enumerate(words):
-        if k and words[k - 1] == "--profile" and not Path(word).exists() and (PROFILES / word).is_dir():
-            words[k] = str(PROFILES / word)
-    said = io.StringIO()
-    try:
-        with redirect_stderr(said):
-            parser, args = parse_arguments([*ours, *words])
-            if _is_local(args):
-                defaults = [] if args.cores or args.jobs else ["--cores", "all"]
-                memory_mb = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") >> 20
-                defaults += [] if args.resources else ["--resources", f"mem_mb={memory_mb}"]
-                parser, args = parse_arguments([*defaults, *ours, *words])
-    except SystemExit as stop:
-        if not stop.code:
-            raise
-        raise InputError(f"Snakemake refused the arguments: {said.getvalue().strip().splitlines()[-1]}") from None
-    if args.config or len(args.configfile) > 1 or args.directory:
-        raise InputError("prebim run takes its settings and its output folder from the one config file. Edit that.")
-    return parser, args
-
-
-def _is_local(args: Any) -> bool:
-    return args.executor in (None, "local", "dryrun", "touch")
+    in_part = (
+        args.dryrun
+        or args.targets
+        or args.until
+        or args.omit_from
+        or args.batch
+        or args.immediate_submit
+        or args.report
+    )
+    return Outcome(
+        args.dryrun,
+        monitor.reached_jobs,
+        jobs,
+        log.getvalue(),
+        plans[-1].seen.refused if plans else {},
+        monitor.reached_jobs and not in_part,
+    )
 
 
 def _choose_cache(output: Path, on_cluster: bool) -> None:

@@ -7,7 +7,7 @@ import uuid
 from pathlib import Path
 
 from prebim_core.errors import InputError
-from prebim_core.pipeline.paths import HISTORY, PROGRESS, RUN_LOCK, RUN_TOKEN, WORK
+from prebim_core.pipeline.paths import PROGRESS, RUN_LOCK, RUN_TOKEN, WORK
 from prebim_core.util.files import PARTIAL_SUFFIX, write_text
 
 _held: dict[Path, int] = {}
@@ -41,21 +41,8 @@ def _clear_leftovers(output: Path) -> None:
     shutil.rmtree(output / PROGRESS, ignore_errors=True)
     for partial in output.rglob(f".*.[0-9]*{PARTIAL_SUFFIX}"):
         partial.unlink(missing_ok=True)
+    for record in (output / ".snakemake" / "metadata").glob("*"):
+        if record.is_file() and not record.stat().st_size:  # emptied by a full disk
+            record.unlink()
     # Jobs that outlived their run see the new token, and stop.
     write_text(output / RUN_TOKEN, uuid.uuid4().hex)
-
-
-def tie_history(output: Path, records: Path, name: str) -> None:
-    """Make every job out of date unless Snakemake's `records` folder describes this output folder.
-
-    Snakemake takes a file of which it has no record as up to date, whatever the settings have become. So the two
-    folders share a token, and the token's file is an input of the first rules.
-    """
-    ours, theirs = output / HISTORY, records / name
-    emptied = [path for path in (records / "metadata").glob("*") if path.is_file() and not path.stat().st_size]
-    if emptied or not (ours.exists() and theirs.exists() and ours.read_text() == theirs.read_text()):
-        token = uuid.uuid4().hex
-        write_text(ours, token)
-        write_text(theirs, token)
-        for path in emptied:  # by a full disk
-            path.unlink()

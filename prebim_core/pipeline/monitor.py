@@ -15,6 +15,8 @@ from prebim_core.errors import InputError, RunFailed
 from prebim_core.pipeline.job import INPUT_ERROR_MARK
 from prebim_core.pipeline.reasons import explain, label
 from prebim_core.pipeline.snakemake_compat import Event, planned_jobs
+from prebim_core.pipeline.startup import plans
+from prebim_core.pipeline.warm_start import prepare
 
 NEARLY_FULL_BYTES = 1 << 20
 
@@ -56,9 +58,11 @@ class Monitor:
         self.reached_jobs |= event.kind in ("planned", "idle")
 
     def _read_plan(self) -> None:
-        for job in planned_jobs():
+        jobs = planned_jobs()
+        prepare([job.rule for job in jobs])
+        for job in jobs:
             self.to_do[job.number], self._logs[job.number] = label(job), job.logs
-            self.reasons[job.number] = explain(job, self.to_do)
+            self.reasons[job.number] = explain(job, plans[-1], self.to_do)
             # A job that is killed before it starts would be explained by its last run's log.
             for path in [] if self.dry_run else job.logs:
                 path.unlink(missing_ok=True)
@@ -105,7 +109,7 @@ def diagnose(failures: Iterable[Failure], output: Path, snakemake_log: str) -> I
         own_log = _read(failure.logs[0])
         if INPUT_ERROR_MARK in own_log:
             wrong_inputs.append(own_log.partition(INPUT_ERROR_MARK)[2].strip())
-        else:
+        elif not _last_line(own_log).startswith("Done in"):  # as when another job of its group failed
             verdict = failure.message.partition("For further error details")[0]
             cause = f"{_last_line(own_log)} {verdict}".strip() or _silent_cause(snakemake_log)
             logs = ", ".join(str(path) for path in failure.logs if path.exists())

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from prebim_core.cohort.cross_products import MAX_SNPS_WITH_FOLDS
 from prebim_core.pipeline.inspection import Inspector
+from prebim_core.records.models import is_dense
 
 MAX_THREADS = 8
 GENOTYPES_A_THREAD = 5e8
@@ -23,7 +24,9 @@ class Sizes:
     cost: float  # of a pass over those, in packed genotypes
     columns: int = 0  # of the design
     snps: int = 0  # candidates
-    table_bytes: int = 0
+    table_bytes: int = 0  # of the phenotype tables, or of a GWAS file
+    analyses: int = 1
+    dense: int = 0  # the samples in a dense relationship matrix
 
     @property
     def ids_mb(self) -> float:
@@ -64,13 +67,21 @@ def measure(seen: Inspector, wildcards: Mapping[str, str]) -> Sizes:
     files = [seen.fileset(name) for name in ([wildcards["file"]] if "file" in wildcards else study.filesets)]
     samples, variants = max(file["samples"] for file in files), sum(file["variants"] for file in files)
     cost = sum(file["samples"] * file["variants"] * (DOSAGE_SLOWDOWN if file["dosages"] else 1) for file in files)
-    if not (analysis := wildcards.get("analysis")):
-        return Sizes(samples, variants, cost, columns=study.config.qc.pcs)
+    if "gwas" in wildcards:
+        return Sizes(samples, variants, cost, table_bytes=study.gwas_files[wildcards["gwas"]].path.stat().st_size)
+    if "analysis" not in wildcards and "batch" not in wildcards:
+        return Sizes(samples, variants, cost, columns=study.config.qc.pcs, analyses=len(study.pairs))
+    names = seen.batches[wildcards["batch"]].members if "batch" in wildcards else [wildcards["analysis"]]
+    parts = study.parts(names[0])
+    listed = sum(seen.lists(part.lists_key)["matched"] for part in parts if part.lists_key)
     return Sizes(
         samples,
         variants,
         cost,
-        columns=seen.phenotypes(analysis)["columns"] + study.config.qc.pcs,
-        snps=USUAL_SNPS if study.discovers(analysis) else seen.lists(analysis)["matched"],
-        table_bytes=sum(path.stat().st_size for path in study.paths(study.config.phenotypes)),
+        columns=max(seen.phenotypes(name).get("columns", 0) for name in names) + study.config.qc.pcs,
+        snps=listed + USUAL_SNPS * any(part.scanned or part.gwas for part in parts),
+        table_bytes=sum(path.stat().st_size for path in study.tables),
+        analyses=len(names),
+        dense=samples
+        * (is_dense(samples, bool(study.config.qc.kinship)) and "mixed_model" in map(study.relatives, names)),
     )

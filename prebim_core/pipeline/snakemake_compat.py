@@ -1,6 +1,5 @@
 """All use of Snakemake's internals, each with its reason. tests/pipeline/test_snakemake_compat.py guards each."""
 
-import ast
 import logging
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator
@@ -19,10 +18,7 @@ class PlannedJob:
     logs: list[Path]
     lacks_output: bool
     forced: bool  # or left unfinished
-    newer_inputs: list[str]
     follows: list[int]  # the numbers of the planned jobs that it waits for
-    before: dict[str, str]  # the params that differ from the recorded ones: as recorded,
-    now: dict[str, str]  # and as they are
 
 
 @dataclass(frozen=True)
@@ -40,6 +36,9 @@ class Session:
     config_files: list[Path]
     is_module: bool  # another workflow has imported ours
     is_main_process: bool  # not so inside a cluster job
+    # These two are known only once the Snakefile has been read.
+    is_dry_run: Callable[[], bool]
+    flag_that_skips_work: Callable[[], str]  # by which Snakemake takes outdated files as they are; "" if none
     change_folder: Callable[[Path], None]  # the directive `workdir`
 
 
@@ -50,7 +49,23 @@ def open_session(workflow: Any) -> Session:
     _workflows.append(workflow)
     _quote_paths_for_the_shell()
     files = [Path(path) for path in workflow.configfiles]
-    return Session(files, not workflow.modifier.is_main_snakefile(), workflow.is_main_process, workflow.workdir)
+
+    def flag_that_skips_work() -> str:
+        flags = {
+            "--touch": workflow.touch,
+            "--consider-ancient": workflow.workflow_settings.consider_ancient,
+            "--allowed-rules": workflow.dag_settings.allowed_rules,
+        }
+        return next((flag for flag, given in flags.items() if given), "")
+
+    return Session(
+        files,
+        is_module=not workflow.modifier.is_main_snakefile(),
+        is_main_process=workflow.is_main_process,
+        is_dry_run=lambda: workflow.dryrun,
+        flag_that_skips_work=flag_that_skips_work,
+        change_folder=workflow.workdir,
+    )
 
 
 def read_as_snakemake_does(path: Path) -> object:
@@ -68,6 +83,14 @@ def parse_arguments(words: list[str]) -> tuple[ArgumentParser, Namespace]:
     return parser, arguments
 
 
+def profile_folders(name: str) -> list[Path]:
+    """Where Snakemake looks for a profile, in its order. Its own search stops at any folder of that name."""
+    from snakemake.common import get_appdirs
+
+    places = get_appdirs()
+    return [Path(place, name) for place in (Path.cwd(), places.user_config_dir, places.site_config_dir)]
+
+
 def execute(parser: ArgumentParser, arguments: Namespace) -> bool:
     """In this process, so that the run ends with it."""
     from snakemake.cli import args_to_api
@@ -80,11 +103,7 @@ def planned_jobs() -> list[PlannedJob]:
     dag = _workflows[-1].dag
 
     def planned(job: Any) -> PlannedJob:
-        reason, change = dag.reason(job), dag.workflow.persistence.params_changed(job)
-        before, now = (
-            {key: value for text in side for key, value in ast.literal_eval(text).items()}
-            for side in (change.only_old, change.only_new)
-        )
+        reason = dag.reason(job)
         return PlannedJob(
             dag.jobid(job),
             job.rule.name,
@@ -92,10 +111,7 @@ def planned_jobs() -> list[PlannedJob]:
             [Path(path).absolute() for path in job.log],
             lacks_output=bool(reason.missing_output) or not all(Path(path).exists() for path in job.output),
             forced=bool(reason.forced or reason.incomplete_output),
-            newer_inputs=list(map(str, reason.updated_input)),
             follows=[dag.jobid(other) for other in dag.job_dependencies(job) if dag.needrun(other)],
-            before=before,
-            now=now,
         )
 
     levels = (sorted(level, key=lambda job: list(job.log)) for level in dag.toposorted())
@@ -127,6 +143,25 @@ def listening(listener: Callable[[Event], None]) -> Iterator[None]:
         yield
     finally:
         logger.removeFilter(relay)
+
+
+@contextmanager
+def running_scripts_with(run: Callable[[str], None]) -> Iterator[None]:
+    """Snakemake starts a new Python for each job. It still does where the job has an environment of its own."""
+    from snakemake.script import PythonScript
+
+    usual = PythonScript.execute_script
+
+    def execute_script(script: Any, fname: str, edit: bool = False) -> None:
+        if script.conda_env or script.container_img or script.env_modules:
+            return usual(script, fname, edit)
+        return run(fname)
+
+    PythonScript.execute_script = execute_script
+    try:
+        yield
+    finally:
+        PythonScript.execute_script = usual
 
 
 @cache

@@ -1,25 +1,39 @@
 """The start of the Snakefile: finds the config; in the main process, claims the output and checks the inputs."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from prebim_core.errors import InputError
 from prebim_core.pipeline import paths
-from prebim_core.pipeline.check import check
+from prebim_core.pipeline.batches import keep
+from prebim_core.pipeline.check import check, refusal_warnings
 from prebim_core.pipeline.config.reading import read_config, validate
 from prebim_core.pipeline.config.study import Study
-from prebim_core.pipeline.fingerprints import digest
 from prebim_core.pipeline.inspection import Inspector
-from prebim_core.pipeline.lock import claim, tie_history
+from prebim_core.pipeline.lock import claim
 from prebim_core.pipeline.plan import Plan
-from prebim_core.pipeline.snakemake_compat import open_session, read_as_snakemake_does
+from prebim_core.pipeline.snakemake_compat import Session, open_session, read_as_snakemake_does
+from prebim_core.util.files import write_text
 
+DEFAULT_CONFIG = "config/config.yaml"
 FOLDER_KEY = "_folder"  # in a config that has left its file: where its paths start
+plans: list[Plan] = []  # of this process's runs, for the launcher to say why a job runs
 
 
 def portable_config(study: Study) -> dict[str, Any]:
     return study.config.model_dump(mode="json") | {FOLDER_KEY: str(study.folder)}
+
+
+def is_filled_in(config: str) -> bool:
+    """Not so for the example in a checkout, whose genotypes do not exist. The Snakefile must parse without a study."""
+    with suppress(InputError):
+        return bool(Study.read(Path(config)).genotypes)
+    return False
 
 
 def start(config: dict[str, Any], workflow: object) -> Plan:
@@ -30,21 +44,48 @@ def start(config: dict[str, Any], workflow: object) -> Plan:
     session = open_session(workflow)
     if not config:
         return Plan(None)
-    try:
+    with _refusing():
         study = _study(config, session.config_files)
-        plan = Plan(Inspector(study, study.output / paths.CACHE))
         if not session.is_module:
             session.change_folder(study.output)
-        if Path.cwd() != study.output:
-            plan = Plan(plan.inspector, f"{study.output}/")
+        plan = Plan(
+            Inspector(study, study.output / paths.CACHE), "" if Path.cwd() == study.output else f"{study.output}/"
+        )
         if session.is_main_process:
-            claim(study.output)
-            check(plan.seen)
-            tie_history(study.output, Path(".snakemake"), f"prebim-{digest(plan.root)}")
+            plan = replace(plan, begin=cache(partial(_begin, plan.seen, session)))
+            _prepare(plan)
+    return plan
+
+
+def _prepare(plan: Plan) -> None:
+    seen, output = plan.seen, plan.study.output
+    claim(output)
+    check(seen)
+    if not seen.analyses:
+        raise InputError("\n".join(refusal_warnings(seen.refused)))
+    write_text(output / paths.STUDY_KEY, seen.study_key)
+    plan.issue_tickets()
+    plans.append(plan)
+
+
+def _begin(seen: Inspector, session: Session) -> None:
+    with _refusing():
+        if (flag := session.flag_that_skips_work()) and not session.is_module:
+            raise InputError(
+                f"{flag} would pass out-of-date results as new. Run without it: only what changed is redone. "
+                "To run a part, use --until."
+            )
+    if not session.is_dry_run():
+        keep(seen.batches, seen.study.output)
+
+
+@contextmanager
+def _refusing() -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
-    return plan
 
 
 def _study(config: dict[str, Any], files: list[Path]) -> Study:

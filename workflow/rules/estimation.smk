@@ -1,23 +1,34 @@
-# No rule after `moments` reads an individual's data.
+# No rule after `moments` or `harmonise` reads an individual's data.
 
 
 rule moments:
     input:
         extracted=plan.at(paths.EXTRACTED),
         instruments=plan.at(paths.INSTRUMENTS),
-        design=plan.at(paths.DESIGN),
+        designs=plan.designs,
+        discovered=plan.discovered,
+        gwas=plan.gwas,
         samples=plan.at(paths.SAMPLE_QC),
         variant_qc=plan.variant_summary,
-        scan=plan.scan_summary,
+        ticket=plan.ticket("moments"),
     output:
         moments=plan.at(paths.MOMENTS),
         context=plan.at(paths.CONTEXT),
     params:
-        settings=plan.setting("moments", "settings"),
+        analysis=plan.setting("moments", "analysis"),
+        parts=plan.setting("moments", "parts"),
+        p=plan.setting("moments", "p"),
+        relatives=plan.setting("moments", "relatives"),
+        shown=plan.setting("moments", "shown"),
+        notes=plan.setting("moments", "notes"),
         seed=plan.setting("moments", "seed"),
-        code=plan.code("moments"),
+        code=plan.setting("moments", "code"),
     message:
         plan.message("moments")
+    wildcard_constraints:
+        analysis=plan.analyses(from_gwas=False),
+    group:
+        plan.group
     threads: plan.threads("moments")
     resources:
         mem_mb=plan.mem_mb("moments"),
@@ -34,6 +45,7 @@ rule identify:
     input:
         moments=plan.at(paths.MOMENTS),
         instruments=plan.at(paths.INSTRUMENTS),
+        ticket=plan.ticket("identify"),
     output:
         result=plan.at(paths.RESULT),
         shared_moments=plan.at(paths.SHARED_MOMENTS),
@@ -43,9 +55,13 @@ rule identify:
         methods=plan.setting("identify", "methods"),
         settings=plan.setting("identify", "settings"),
         seed=plan.setting("identify", "seed"),
-        code=plan.code("identify"),
+        code=plan.setting("identify", "code"),
     message:
         plan.message("identify")
+    wildcard_constraints:
+        analysis=plan.analyses(from_gwas=False),
+    group:
+        plan.group
     threads: plan.threads("identify")
     resources:
         mem_mb=plan.mem_mb("identify"),
@@ -56,3 +72,34 @@ rule identify:
         "../../envs/prebim.yaml"
     script:
         "../../scripts/identify.py"
+
+
+rule identify_summaries:
+    input:
+        summaries=plan.at(paths.SUMMARIES),
+        ticket=plan.ticket("identify_summaries"),
+    output:
+        result=plan.at(paths.RESULT),
+        tables=[plan.at(table) for table in paths.RESULT_TABLES],
+    params:
+        name=plan.setting("identify_summaries", "name"),
+        methods=plan.setting("identify_summaries", "methods"),
+        settings=plan.setting("identify_summaries", "settings"),
+        seed=plan.setting("identify_summaries", "seed"),
+        code=plan.setting("identify_summaries", "code"),
+    message:
+        plan.message("identify_summaries")
+    wildcard_constraints:
+        analysis=plan.analyses(from_gwas=True),
+    group:
+        plan.group
+    threads: plan.threads("identify_summaries")
+    resources:
+        mem_mb=plan.mem_mb("identify_summaries"),
+        runtime=plan.runtime("identify_summaries"),
+    log:
+        plan.at("logs/identify_summaries/{analysis}.log"),
+    conda:
+        "../../envs/prebim.yaml"
+    script:
+        "../../scripts/identify_summaries.py"

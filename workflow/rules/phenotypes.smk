@@ -1,16 +1,16 @@
-# Merged for each analysis, so that editing one analysis does not disturb the others.
+# A batch is the analyses that were new or changed in one run. They share these jobs, and disturb no other batch.
 
 
 rule merge_phenotypes:
     input:
-        history=plan.at(paths.HISTORY),
+        ticket=plan.ticket("merge_phenotypes"),
     output:
-        phenotypes=plan.at(paths.PHENOTYPES),
+        phenotypes=directory(plan.at(paths.PHENOTYPES)),
     params:
-        request=plan.setting("merge_phenotypes", "request"),
+        analyses=plan.setting("merge_phenotypes", "analyses"),
         tables=plan.setting("merge_phenotypes", "tables"),
         filesets=plan.setting("merge_phenotypes", "filesets"),
-        code=plan.code("merge_phenotypes"),
+        code=plan.setting("merge_phenotypes", "code"),
     message:
         plan.message("merge_phenotypes")
     threads: plan.threads("merge_phenotypes")
@@ -18,7 +18,7 @@ rule merge_phenotypes:
         mem_mb=plan.mem_mb("merge_phenotypes"),
         runtime=plan.runtime("merge_phenotypes"),
     log:
-        plan.at("logs/merge_phenotypes/{analysis}.log"),
+        plan.at("logs/merge_phenotypes/{batch}.log"),
     conda:
         "../../envs/prebim.yaml"
     script:
@@ -30,12 +30,15 @@ rule design:
         phenotypes=plan.at(paths.PHENOTYPES),
         samples=plan.at(paths.SAMPLE_QC),
         components=plan.components,
+        relationship=plan.relationship,
+        ticket=plan.ticket("design"),
     output:
-        design=plan.at(paths.DESIGN),
+        designs=directory(plan.at(paths.DESIGNS)),
     params:
-        request=plan.setting("design", "request"),
+        analyses=plan.setting("design", "analyses"),
+        filesets=plan.setting("design", "filesets"),
         seed=plan.setting("design", "seed"),
-        code=plan.code("design"),
+        code=plan.setting("design", "code"),
     message:
         plan.message("design")
     threads: plan.threads("design")
@@ -43,7 +46,7 @@ rule design:
         mem_mb=plan.mem_mb("design"),
         runtime=plan.runtime("design"),
     log:
-        plan.at("logs/design/{analysis}.log"),
+        plan.at("logs/design/{batch}.log"),
     conda:
         "../../envs/prebim.yaml"
     script:

@@ -3,13 +3,13 @@
 
 rule count_genotypes:
     input:
-        history=plan.at(paths.HISTORY),
+        ticket=plan.ticket("count_genotypes"),
     output:
         counts=plan.at(paths.COUNTS),
     params:
         fileset=plan.setting("count_genotypes", "fileset"),
         variant_missing=plan.setting("count_genotypes", "variant_missing"),
-        code=plan.code("count_genotypes"),
+        code=plan.setting("count_genotypes", "code"),
     message:
         plan.message("count_genotypes")
     threads: plan.threads("count_genotypes")
@@ -26,19 +26,21 @@ rule count_genotypes:
 
 rule sample_qc:
     input:
-        history=plan.at(paths.HISTORY),
         counts=plan.all_counts,
+        pairs=plan.computed_pairs,
+        ticket=plan.ticket("sample_qc"),
     output:
         samples=plan.at(paths.SAMPLE_QC),
         table=plan.at(paths.SAMPLE_TABLE),
     params:
+        filesets=plan.setting("sample_qc", "filesets"),
+        imputed=plan.setting("sample_qc", "imputed"),
         filters=plan.setting("sample_qc", "filters"),
         keep_lists=plan.setting("sample_qc", "keep_lists"),
         remove_lists=plan.setting("sample_qc", "remove_lists"),
-        kinship=plan.setting("sample_qc", "kinship"),
-        filesets=plan.setting("sample_qc", "filesets"),
-        imputed=plan.setting("sample_qc", "imputed"),
-        code=plan.code("sample_qc"),
+        kinship_tables=plan.setting("sample_qc", "kinship_tables"),
+        remove_relatives=plan.setting("sample_qc", "remove_relatives"),
+        code=plan.setting("sample_qc", "code"),
     message:
         plan.message("sample_qc")
     threads: plan.threads("sample_qc")
@@ -57,11 +59,12 @@ rule measure_variants:
     input:
         samples=plan.at(paths.SAMPLE_QC),
         counts=plan.own_counts,
+        ticket=plan.ticket("measure_variants"),
     output:
         stats=plan.at(paths.VARIANT_STATS),
     params:
         fileset=plan.setting("measure_variants", "fileset"),
-        code=plan.code("measure_variants"),
+        code=plan.setting("measure_variants", "code"),
     message:
         plan.message("measure_variants")
     threads: plan.threads("measure_variants")
@@ -78,9 +81,9 @@ rule measure_variants:
 
 rule variant_qc:
     input:
-        history=plan.at(paths.HISTORY),
         stats=plan.stats_of_table,
         examined=plan.examined_of_table,
+        ticket=plan.ticket("variant_qc"),
     output:
         table=plan.at(paths.VARIANT_TABLE),
         summary=plan.at(paths.VARIANT_QC),
@@ -88,7 +91,7 @@ rule variant_qc:
         filesets=plan.setting("variant_qc", "filesets"),
         filters=plan.setting("variant_qc", "filters"),
         exclude=plan.setting("variant_qc", "exclude"),
-        code=plan.code("variant_qc"),
+        code=plan.setting("variant_qc", "code"),
     message:
         plan.message("variant_qc")
     threads: plan.threads("variant_qc")
@@ -106,7 +109,8 @@ rule variant_qc:
 rule ancestry:
     input:
         samples=plan.at(paths.SAMPLE_QC),
-        stats=plan.stats_for_ancestry,
+        stats=plan.stats_of_genotypes,
+        ticket=plan.ticket("ancestry"),
     output:
         components=plan.at(paths.COMPONENTS),
         table=plan.at(paths.PC_TABLE),
@@ -116,7 +120,7 @@ rule ancestry:
         seed=plan.setting("ancestry", "seed"),
         filters=plan.setting("ancestry", "filters"),
         exclude=plan.setting("ancestry", "exclude"),
-        code=plan.code("ancestry"),
+        code=plan.setting("ancestry", "code"),
     message:
         plan.message("ancestry")
     threads: plan.threads("ancestry")

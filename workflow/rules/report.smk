@@ -5,12 +5,16 @@ rule report:
     input:
         result=plan.at(paths.RESULT),
         context=plan.at(paths.CONTEXT),
+        ticket=plan.ticket("report"),
     output:
-        page=plan.at(paths.REPORT),
-        figures=directory(plan.at(paths.FIGURES)),
+        page=report(plan.at(paths.REPORT), category="{analysis}", labels={"item": "Report"}),
+        figures=report(
+            directory(plan.at(paths.FIGURES)), patterns=["{figure}.svg"], category="{analysis}", labels={"item": "{figure}"}
+        ),
+        supplement=plan.at(paths.SUPPLEMENT),
     params:
         versions=plan.setting("report", "versions"),
-        code=plan.code("report"),
+        code=plan.setting("report", "code"),
     message:
         plan.message("report")
     localrule: True
@@ -29,14 +33,18 @@ rule report:
 rule summarize:
     input:
         results=plan.results,
+        ticket=plan.ticket("summarize"),
     output:
-        estimates=plan.at(paths.ESTIMATES),
+        estimates=report(plan.at(paths.ESTIMATES), category="All analyses", labels={"item": "Estimates"}),
+        screen=plan.at(paths.SCREEN),
         overview=plan.at(paths.INDEX),
         headlines=plan.at(paths.HEADLINES),
     params:
         names=plan.setting("summarize", "names"),
+        screened=plan.setting("summarize", "screened"),
+        refused=plan.setting("summarize", "refused"),
         unused_tables=plan.setting("summarize", "unused_tables"),
-        code=plan.code("summarize"),
+        code=plan.setting("summarize", "code"),
     message:
         plan.message("summarize")
     localrule: True
@@ -54,14 +62,14 @@ rule summarize:
 
 rule checksums:
     input:
-        history=plan.at(paths.HISTORY),
+        ticket=plan.ticket("checksums"),
     output:
         checksums=plan.at(paths.CHECKSUMS),
     params:
         files=plan.setting("checksums", "files"),
         names=plan.setting("checksums", "names"),
         read_in_part=plan.setting("checksums", "read_in_part"),
-        code=plan.code("checksums"),
+        code=plan.setting("checksums", "code"),
     message:
         plan.message("checksums")
     threads: plan.threads("checksums")
@@ -80,12 +88,13 @@ rule provenance:
     input:
         checksums=plan.at(paths.CHECKSUMS),
         estimates=plan.at(paths.ESTIMATES),
+        ticket=plan.ticket("provenance"),
     output:
         provenance=plan.at(paths.PROVENANCE),
     params:
         versions=plan.setting("provenance", "versions"),
         config=plan.setting("provenance", "config"),
-        code=plan.code("provenance"),
+        code=plan.setting("provenance", "code"),
     message:
         plan.message("provenance")
     localrule: True

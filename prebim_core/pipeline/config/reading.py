@@ -10,7 +10,18 @@ from pydantic_core import ErrorDetails
 
 from prebim_core.errors import InputError, did_you_mean
 from prebim_core.io.text import open_text
-from prebim_core.pipeline.config.model import Analysis, Config, Discovery, Ld, Methods, Qc, Section, Transforms, Units
+from prebim_core.pipeline.config.model import (
+    Analysis,
+    Config,
+    DeclaredTrait,
+    Discovery,
+    Ld,
+    Methods,
+    Qc,
+    Section,
+    Transforms,
+    Units,
+)
 
 MAX_BYTES = 4 << 20
 MAX_VALUES = 200_000  # with YAML's aliases expanded
@@ -100,8 +111,10 @@ def _explain(source: str, error: ErrorDetails) -> str:
         return (
             f"{source}: {place[0]} must be a prefix, a file, parts by name ({{bed: ..., fam: ...}}) or a list of them."
         )
-    if error["type"] == "string_type" and place[-1] in ("x", "y") and len(place) == 3:
-        return f"{source}: {'.'.join(place)} must be one column's name. Add an analysis for each pair of traits."
+    if place[:1] == ["analyses"] and place[2:3] in (["x"], ["y"]) and error["type"] != "missing":
+        return f"{source}: {'.'.join(place[:3])} must be a trait's name, a pattern, or a list of them."
+    if place[:2] == ["qc", "kinship"]:
+        return f"{source}: qc.kinship must be `compute`, a table's path, or a list of paths."
     key = ".".join(place)
     match error["type"]:
         case "extra_forbidden":
@@ -109,7 +122,7 @@ def _explain(source: str, error: ErrorDetails) -> str:
         case "missing":
             return f'{source} lacks the key "{key}".'
         case "value_error":
-            return f"{source}: {key}: {error['ctx']['error']}."
+            return ": ".join(filter(None, [source, key, f"{error['ctx']['error']}."]))
         case "too_short" | "string_too_short":
             return f"{source}: {key} is empty."
         case "model_type" | "dict_type":
@@ -121,9 +134,10 @@ def _explain(source: str, error: ErrorDetails) -> str:
 
 def _suggest_key(place: list[str]) -> str:
     *parents, key = place
-    in_analysis = len(parents) == 2 and parents[0] == "analyses"
-    section = Analysis if in_analysis else _SECTIONS[parents[-1]] if parents else Config
+    named: dict[str, type[Section]] = {"analyses": Analysis, "traits": DeclaredTrait}
+    section = named[parents[0]] if len(parents) == 2 else _SECTIONS[parents[-1]] if parents else Config
     homes: dict[str, type[Section]] = {"at the top level": Config, "under an analysis": Analysis}
+    homes |= {"under a trait in `traits`": DeclaredTrait}
     homes |= {f'under "{name}"': _SECTIONS[name] for name in ("qc", "discovery", "ld", "method")}
     elsewhere = [f" It belongs {home}." for home, model in homes.items() if key in model.model_fields]
     known = f" The keys here: {', '.join(section.model_fields)}."

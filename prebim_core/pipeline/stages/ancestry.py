@@ -1,8 +1,8 @@
-"""Principal components of the samples that passed."""
+"""Principal components of the samples that passed. Relatives who were set aside are projected onto them."""
 
 from pathlib import Path
 
-import pandas as pd
+import numpy as np
 
 from prebim_core.io.genotypes.formats import open_genotypes
 from prebim_core.io.snp_lists.exclusions import read_exclusions
@@ -11,6 +11,7 @@ from prebim_core.qc.variant_stats import VariantStats
 from prebim_core.qc.variants import passing_rows
 from prebim_core.records.fileset import Fileset
 from prebim_core.records.qc import SampleQc, VariantFilters
+from prebim_core.records.samples import locate
 from prebim_core.util import store
 from prebim_core.util.tsv import write_tsv
 
@@ -30,9 +31,10 @@ def run(
     files, exclusions = [open_genotypes(fileset) for fileset in filesets], read_exclusions(exclude)
     measured = [store.load(path, VariantStats) for path in stats]
     rows = [passing_rows(file, own, filters, exclusions) for file, own in zip(files, measured, strict=True)]
-    found = principal_components(
-        files, rows, measured, store.load(samples, SampleQc).passed, pcs, seed, threads=threads
-    )
+    qc = store.load(samples, SampleQc)
+    everyone, _ = qc.analysed(keep_relatives=True)
+    relatives = everyone.take(np.flatnonzero(locate(everyone, qc.passed) < 0))
+    found = principal_components(files, rows, measured, qc.passed, pcs, seed, threads=threads, projected=relatives)
     store.save(components, found)
-    scores = {f"PC{k}": column for k, column in enumerate(found.scores.T, start=1)}
-    write_tsv(table, pd.DataFrame({"fid": found.samples.fid, "iid": found.samples.iid, **scores}))
+    scores = {f"PC{k}": column for k, column in enumerate(found.scores[: len(qc.passed)].T, start=1)}
+    write_tsv(table, {"fid": qc.passed.fid, "iid": qc.passed.iid, **scores})

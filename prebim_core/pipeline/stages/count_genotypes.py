@@ -9,4 +9,4 @@ from prebim_core.util import store
 
 
 def run(fileset: Fileset, variant_missing: float | None, counts: Path, threads: int) -> None:
-    store.save(counts, count_file(open_genotypes(fileset), variant_missing, threads=threads))
+    store.save(counts, count_file(open_genotypes(fileset), variant_missing, threads=threads, scratch=counts.parent))

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from prebim_core.analysis.fit import analyse
 from prebim_core.analysis.refit import write_shareable
-from prebim_core.analysis.tables import with_dropped, write_result
+from prebim_core.analysis.tables import write_result
 from prebim_core.estimates import Settings
 from prebim_core.moments import Moments
 from prebim_core.records.instruments import Instruments
@@ -23,9 +23,8 @@ def run(
     tables: list[Path],
 ) -> None:
     reduced = store.load(moments, Moments)
-    fitted = with_dropped(
-        analyse(reduced, methods, settings, name=name, seed=seed), store.load(instruments, Instruments).dropped
-    )
+    dropped = store.load(instruments, Instruments).dropped
+    fitted = analyse(reduced, methods, settings, name=name, seed=seed, dropped=dropped)
     write_result(fitted, tables[0].parent)
     write_shareable(shared_moments, reduced, name, methods, settings, seed, fitted.fits)
     store.save(result, fitted)

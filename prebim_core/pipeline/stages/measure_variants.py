@@ -13,4 +13,6 @@ from prebim_core.util import store
 def run(samples: Path, counts: list[Path], fileset: Fileset, stats: Path, threads: int) -> None:
     passed = store.load(samples, SampleQc).passed
     on_everyone = store.load(counts[0], FileCounts) if counts else None
-    store.save(stats, variant_stats(open_genotypes(fileset), passed, counts=on_everyone, threads=threads))
+    store.save(
+        stats, variant_stats(open_genotypes(fileset), passed, counts=on_everyone, threads=threads, scratch=stats.parent)
+    )

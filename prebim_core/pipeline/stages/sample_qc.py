@@ -6,7 +6,7 @@ from prebim_core.io.genotypes.formats import open_genotypes
 from prebim_core.qc.counts import FileCounts
 from prebim_core.qc.samples import sample_qc, write_sample_table
 from prebim_core.records.fileset import Fileset
-from prebim_core.records.qc import SampleFilters
+from prebim_core.records.qc import Pairs, SampleFilters
 from prebim_core.util import store
 
 
@@ -17,18 +17,15 @@ def run(
     filters: SampleFilters,
     keep_lists: list[Path],
     remove_lists: list[Path],
-    kinship: Path | None,
+    pairs: list[Path],
+    kinship_tables: list[Path],
+    remove_relatives: bool,
     samples: Path,
     table: Path,
 ) -> None:
-    result = sample_qc(
-        [open_genotypes(fileset) for fileset in filesets],
-        (store.load(path, FileCounts) for path in counts) if counts else None,
-        filters,
-        keep_lists,
-        remove_lists,
-        kinship,
-        imputed=[open_genotypes(fileset) for fileset in imputed],
-    )
+    files, others = ([open_genotypes(fileset) for fileset in group] for group in (filesets, imputed))
+    counted = (store.load(path, FileCounts) for path in counts) if counts else None
+    kinship = store.load(pairs[0], Pairs) if pairs else kinship_tables or None
+    result = sample_qc(files, counted, filters, keep_lists, remove_lists, kinship, others, remove_relatives)
     store.save(samples, result)
     write_sample_table(table, result)

@@ -7,8 +7,9 @@ local-cores: 2
 retries: 2
 # Files can be slow to appear on a shared disk.
 latency-wait: 60
-# squeue works with or without accounting; with sacct and no accounting, jobs never seem to end.
-slurm-status-command: squeue
+# The jobs of a screen's pairs are small, and go to the queue together.
+group-components: [pairs=8]
+# `prebim run` asks squeue where sacct does not work. With plain `snakemake` there, add --slurm-status-command squeue.
 slurm-init-seconds-before-status-checks: 5
 # Without this, the shell expands `$` in paths.
 slurm-pass-command-as-script: true

@@ -1,0 +1,3 @@
+from prebim_core.pipeline.job import run_stage
+
+run_stage(snakemake, "kinship")  # type: ignore[name-defined]
