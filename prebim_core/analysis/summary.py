@@ -10,20 +10,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from prebim_core.analysis.fit import analyse_summaries
+from prebim_core.analysis.fit import analyse
 from prebim_core.analysis.options import between
+from prebim_core.analysis.summary_checks import described, doubts, on_one_allele
 from prebim_core.cohort.array_columns import FrameCells
 from prebim_core.errors import InputError, first_few
 from prebim_core.estimates import DEFAULT_P, Recipe
 from prebim_core.io.snp_lists.selection import Selection
-from prebim_core.io.sumstats import STATISTICS, SummaryRows, find_columns, read_rows
+from prebim_core.io.sumstats import SummaryRows, find_columns, read_rows
+from prebim_core.methods.registry import METHODS, checked_names
 from prebim_core.notes import Note
-from prebim_core.records.instruments import MAX_INSTRUMENTS
+from prebim_core.qc.effects import check_effects
+from prebim_core.records.instruments import MAX_INSTRUMENTS, Dropped
 from prebim_core.result import Result
-from prebim_core.summaries import Summaries, joint_chi2
+from prebim_core.summaries import OtherTrait, Summaries, is_significant, joint_chi2
+from prebim_core.traits import SCALES, Trait
 
-NEAR_KB = 50  # SNPs this close are seldom independent
-_BELOW_THRESHOLD = "not_associated"
+_STATISTICS = ("beta_x", "se_x", "beta_y", "se_y")
 
 
 @dataclass(frozen=True)
@@ -31,106 +34,180 @@ class SummaryRequest:
     x: str | None = None
     y: str | None = None
     selection: Selection = field(default_factory=Selection)
-    error_correlation: float = 0.0
+    error_correlation: float | None = None  # None is the table's, or else 0
     p: float = DEFAULT_P
     sd_x: float | None = None
     sd_y: float | None = None
+    type_x: str = ""
+    type_y: str = ""
+    sheet: str | None = None
+    confounders: tuple[str, ...] = ()  # each has the columns beta_NAME and se_NAME
+    negative_controls: tuple[str, ...] = ()
 
 
 def fit_summary_table(table: Any, request: SummaryRequest, recipe: Recipe) -> Result:
     """`table` is a path, a DataFrame or a mapping of columns."""
-    correlation = between(request.error_correlation, "The error correlation", -1, 1)
+    own_too = any(METHODS[name].own for name in checked_names(recipe.methods))
+    summaries, dropped = read_summaries(table, request, own_too)
+    return analyse(summaries, recipe.methods, recipe.settings, name=recipe.name, dropped=dropped)
+
+
+def read_summaries(table: Any, request: SummaryRequest, own_too: bool = True) -> tuple[Summaries, list[Dropped]]:
+    """The rows that some method can use, checked and on one allele, and the reason for each of the others.
+
+    `own_too` keeps a trait's own SNPs even where they fail the joint test.
+    """
     p = 1.0 if request.p == 1 else between(request.p, "The threshold p", 0, 1)
-    sd_x, sd_y = (
-        None if sd is None else between(sd, f"The standard deviation of {trait}", 0, math.inf)
-        for trait, sd in (("X", request.sd_x), ("Y", request.sd_y))
-    )
+    for kind in (request.type_x, request.type_y):
+        if kind not in SCALES:
+            raise InputError(f'"{kind}" is not a type of trait. Give continuous, binary or survival.')
     rows, source = _read(table, request)
+    given = rows.error_correlation if request.error_correlation is None else request.error_correlation
+    correlation = between(given or 0.0, "The error correlation", -1, 1)
     selected, notes = request.selection.mask(rows.variants.snp, source)
-    reasons = _reasons(rows, selected, correlation, p, source)
+    reasons = np.full(len(selected), "", dtype=object)
+
+    def drop(mask: np.ndarray, reason: str | np.ndarray) -> None:
+        np.copyto(reasons, reason, where=mask & (reasons == ""))
+
+    drop(~selected, "not_selected")
+    drop(~rows.keep, "mr_keep_false")
+    complete, within = reasons == "", source.replace("The table", "the table")
+    for side in (rows.x, rows.y):
+        notes += check_effects({role: own[complete] for role, own in side.given.items()}, side.names, within)
+    drop(np.isnan(_statistics(rows)).any(axis=1), "missing_value")
+    _refuse_impossible(rows, reasons == "", source)
+    rows, unfit, told = on_one_allele(rows, reasons == "", within)
+    drop(unfit != "", unfit)
+    complete = reasons == ""
+
+    with np.errstate(all="ignore"):  # the rows that are dropped already may hold anything
+        joint = joint_chi2(rows.x.beta / rows.x.se, rows.y.beta / rows.y.se, correlation) >= -2 * math.log(p)
+    spared = _someones(rows, request.confounders) if own_too else np.zeros(len(joint), bool)
+    drop(~joint & ~spared, f"not_associated: joint p above {p:g}")
+    first, conflicts = _repeats(rows, reasons == "")
+    drop(conflicts, "conflicting: more than one row, with different effects")
+    drop(first != np.arange(len(first)), "repeated: an earlier row is used")
     used = np.flatnonzero(reasons == "")
     if len(used) > MAX_INSTRUMENTS:
         raise InputError(
             f"{len(used):,} SNPs of {source} pass p < {p:g}, and a fit takes at most {MAX_INSTRUMENTS:,}. "
             "They must be independent: clump them first, or lower --p."
         )
-    beta_x, se_x, beta_y, se_y = np.ascontiguousarray(rows.statistics[used].T)
-    x, y = replace(rows.x, sd=sd_x), replace(rows.y, sd=sd_y)
-    summaries = Summaries(rows.variants.take(used), beta_x, se_x, beta_y, se_y, correlation, x, y)
-    notes += _flow_notes(rows, reasons, p) + _assumption_notes(summaries, rows.one_way) + _doubts(summaries)
 
-    result = analyse_summaries(summaries, recipe.methods, recipe.settings, name=recipe.name)
-    dropped = pd.DataFrame({"snp": rows.variants.snp, "reason": reasons})[reasons != ""]
-    dropped = pd.concat([dropped, result.dropped] if len(result.dropped) else [dropped], ignore_index=True)
-    return replace(result, dropped=dropped, notes=(*notes, *result.notes))
+    traits = []
+    for axis, side, other, kind, sd in (
+        ("x", rows.x, rows.y, request.type_x, request.sd_x),
+        ("y", rows.y, rows.x, request.type_y, request.sd_y),
+    ):
+        sd = side.trait.sd if sd is None else sd
+        sd = None if sd is None else between(sd, f"The standard deviation of {axis.upper()}", 0, math.inf)
+        trait, said = described(side, other, complete, kind, sd, axis)
+        traits.append(trait)
+        told += said
+    beta_x, se_x, beta_y, se_y = np.ascontiguousarray(_statistics(rows)[used].T)
+    eaf = np.where(np.isnan(rows.x.eaf), rows.y.eaf, rows.x.eaf)[used]
+    summaries = Summaries(
+        rows.variants.take(used),
+        beta_x,
+        se_x,
+        beta_y,
+        se_y,
+        correlation,
+        *traits,
+        selected_by=None if rows.selected_by is None else _merged(rows.selected_by, first)[used],
+        others=tuple(_other(rows, name, request, first).take(used) for name in rows.others),
+        eaf=None if np.isnan(eaf).all() else eaf,
+        joint=joint[used],
+    )
+    notes += told + _flow_notes(rows, reasons, joint, p) + _assumption_notes(summaries, rows.one_way)
+    dropped = [Dropped(rows.variants.snp[row], reasons[row]) for row in np.flatnonzero(reasons != "")]
+    return replace(summaries, notes=(*notes, *doubts(summaries))), dropped
 
 
 def _read(table: Any, request: SummaryRequest) -> tuple[SummaryRows, str]:
+    others = (*request.confounders, *request.negative_controls)
     if isinstance(table, str | os.PathLike):
         from prebim_core.io.tables.reader import read_header, read_table
 
         path = Path(table)
-        columns = find_columns(read_header(path), str(path))
-        cells = read_table(path, list(columns.values()))
-        return read_rows(cells, columns, str(path), request.x, request.y), str(path)
+        columns = find_columns(read_header(path, request.sheet), path.name, others)
+        cells = read_table(path, list(dict.fromkeys(columns.values())), sheet=request.sheet)
+        return read_rows(cells, columns, path.name, request.x, request.y), path.name
     if not isinstance(table, pd.DataFrame | Mapping):
         raise InputError(
             f"Summary statistics must be a DataFrame, a dict of columns or a path; this is a {type(table).__name__}."
         )
     frame = FrameCells(table, "The table")
-    return read_rows(frame, find_columns(frame.names, frame.source), frame.source, request.x, request.y), frame.source
+    columns = find_columns(frame.names, frame.source, others)
+    return read_rows(frame, columns, frame.source, request.x, request.y), frame.source
 
 
-def _reasons(rows: SummaryRows, selected: np.ndarray, correlation: float, p: float, source: str) -> np.ndarray:
-    """Why each row is left out; empty for one that is used."""
-    reasons = np.full(len(selected), "", dtype=object)
+def _statistics(rows: SummaryRows) -> np.ndarray:
+    return np.column_stack([rows.x.beta, rows.x.se, rows.y.beta, rows.y.se])
 
-    def drop(mask: np.ndarray, reason: str) -> None:
-        reasons[mask & (reasons == "")] = reason
 
-    drop(~selected, "not_selected")
-    drop(~rows.keep, "mr_keep_false")
-    drop(np.isnan(rows.statistics).any(axis=1), "missing_value")
-    _refuse_impossible(rows, reasons == "", source)
-    with np.errstate(all="ignore"):  # the rows that are dropped already may hold anything
-        z = rows.statistics[:, ::2] / rows.statistics[:, 1::2]
-        drop(joint_chi2(z[:, 0], z[:, 1], correlation) < -2 * math.log(p), f"{_BELOW_THRESHOLD}: joint p above {p:g}")
-    copies, conflicts = _repeats(rows, reasons == "")
-    drop(conflicts, "conflicting: more than one row, with different effects")
-    drop(copies, "repeated: an earlier row is used")
-    return reasons
+def _someones(rows: SummaryRows, confounders: tuple[str, ...]) -> np.ndarray:
+    """The SNPs that may be some trait's own, which the joint filter does not take from the conventional methods."""
+    effects = [(rows.x.beta, rows.x.se), (rows.y.beta, rows.y.se), *(rows.others[name] for name in confounders)]
+    significant = np.any([is_significant(beta, se, DEFAULT_P) for beta, se in effects], axis=0)
+    return significant if rows.selected_by is None else significant | (rows.selected_by != "")
+
+
+def _merged(selected_by: np.ndarray, first: np.ndarray) -> np.ndarray:
+    """A SNP that stands in one row for X and in another for Y is both's."""
+    x, y, anyones = (
+        np.bincount(first, mask, len(first)) > 0
+        for mask in (np.isin(selected_by, ("x", "both")), np.isin(selected_by, ("y", "both")), selected_by != "")
+    )
+    return np.select([x & y, x, y, anyones], ["both", "x", "y", "other"], "").astype(object)
+
+
+def _other(rows: SummaryRows, name: str, request: SummaryRequest, first: np.ndarray) -> OtherTrait:
+    beta, se = rows.others[name]
+    known = np.isfinite(beta) & np.isfinite(se) & (se > 0)
+    own = None if rows.selected_by is None else np.bincount(first, rows.selected_by == name, len(first)) > 0
+    return OtherTrait(
+        Trait(name),
+        "confounder" if name in request.confounders else "negative_control",
+        np.where(known, beta, np.nan),
+        np.where(known, se, np.nan),
+        own if own is not None and own.any() else None,
+    )
 
 
 def _refuse_impossible(rows: SummaryRows, used: np.ndarray, source: str) -> None:
-    values = rows.statistics
+    values = _statistics(rows)
     wrong = np.abs(values) > 1e100
     wrong[:, 1::2] |= values[:, 1::2] < 1e-100
     for row, column in np.argwhere(wrong & used[:, None])[:1]:
         rule = "A standard error must be above zero" if values[row, column] < 1 and column % 2 else "It must be finite"
         raise InputError(
-            f"{source} has {STATISTICS[column]} = {values[row, column]:g} for {rows.variants.snp[row]}. {rule}: "
+            f"{source} has {_STATISTICS[column]} = {values[row, column]:g} for {rows.variants.snp[row]}. {rule}: "
             "check that the columns are named rightly, or write NA to leave the SNP out."
         )
 
 
 def _repeats(rows: SummaryRows, used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Rows that say again what an earlier one said, perhaps of the other allele; and SNPs whose rows disagree."""
-    copies, conflicts = np.zeros((2, len(used)), bool)
+    """The first row of each row's SNP, and the SNPs whose rows disagree. A repeat may be for the other allele."""
+    firsts, conflicts = np.arange(len(used)), np.zeros(len(used), bool)
     at = np.flatnonzero(used)
     codes, _ = pd.factorize(rows.variants.snp[at])
     first = at[np.unique(codes, return_index=True)[1][codes]]
-    ours, theirs = rows.statistics[at], rows.statistics[first]
+    ours, theirs = _statistics(rows)[at], _statistics(rows)[first]
     # Within a tenth of a standard error: two exports of one study differ in their rounding.
     slack = 0.1 * theirs[:, [1, 1, 3, 3]]
     agrees = np.any([(np.abs(ours * [s, 1, s, 1] - theirs) <= slack).all(axis=1) for s in (1, -1)], axis=0)
-    copies[at], conflicts[at] = at != first, np.isin(codes, codes[~agrees])
-    return copies, conflicts
+    firsts[at], conflicts[at] = first, np.isin(codes, codes[~agrees])
+    return firsts, conflicts
 
 
-def _flow_notes(rows: SummaryRows, reasons: np.ndarray, p: float) -> list[Note]:
+def _flow_notes(rows: SummaryRows, reasons: np.ndarray, joint: np.ndarray, p: float) -> list[Note]:
     counts = pd.Series(reasons[reasons != ""], dtype=object).value_counts(sort=False)
     left_out = ", ".join(f"{count:,} {reason.partition(':')[0]}" for reason, count in counts.items())
     message = f"{(reasons == '').sum():,} of {len(reasons):,} rows are used, with a joint test of p < {p:g}."
+    if rest := ((reasons == "") & ~joint).sum():
+        message += f" Of these, {rest:,} fail it and serve only the methods that take a trait's own SNPs."
     message += f" Left out: {left_out}." if left_out else ""
     if (reasons == "").sum() < 2:
         return [
@@ -146,7 +223,8 @@ def _flow_notes(rows: SummaryRows, reasons: np.ndarray, p: float) -> list[Note]:
 
 def _assumption_notes(summaries: Summaries, one_way: bool) -> list[Note]:
     notes = []
-    if unknown := [(trait, flag) for trait, flag in ((summaries.x, "x"), (summaries.y, "y")) if trait.sd is None]:
+    traits = ((summaries.x, "x"), (summaries.y, "y"))
+    if unknown := [(trait, flag) for trait, flag in traits if trait.sd is None and trait.scale == "linear"]:
         message = (
             f"{' and '.join(trait.name for trait, _ in unknown)} {'are' if unknown[1:] else 'is'} assumed to be "
             "standardized (SD 1), which helps to decide each line's direction (Assumption 3). "
@@ -162,20 +240,4 @@ def _assumption_notes(summaries: Summaries, one_way: bool) -> list[Note]:
             "For those, append the table that is harmonised the other way round."
         )
         notes.append(Note("info", "one_exposure", message))
-    return notes
-
-
-def _doubts(summaries: Summaries) -> list[Note]:
-    """Signs that the table is not what the methods take it for."""
-    notes, variants = [], summaries.variants
-    placed = variants.take(np.flatnonzero((variants.chrom != "") & (variants.pos > 0)))
-    placed = placed.take(np.lexsort([placed.pos, placed.chrom.astype(str)]))
-    near = int(((placed.chrom[1:] == placed.chrom[:-1]) & (np.diff(placed.pos) < NEAR_KB * 1000)).sum())
-    if near > len(variants) / 5:
-        message = f"{near:,} of the {len(variants):,} SNPs lie within {NEAR_KB} kb of another, so they may be in LD."
-        notes.append(Note("warning", "snps_in_ld", message, "Clump them: SNPs in LD make the intervals too narrow."))
-    for trait, beta in ((summaries.x, summaries.beta_x), (summaries.y, summaries.beta_y)):
-        if len(beta) >= 5 and beta.min() > 0 and np.mean(np.abs(beta - 1) < 0.2) >= 0.8:
-            message = f"The effects on {trait.name} are all positive and near 1, as odds ratios are."
-            notes.append(Note("warning", "odds_ratios", message, "If they are, give their natural logarithms."))
     return notes

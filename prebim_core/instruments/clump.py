@@ -91,8 +91,7 @@ def prune(
         )
         names = candidates.variants.snp
         reasons |= {one.candidate: f"in_ld: r2 {one.r2:.2g} with {names[one.kept]}" for one in clumped}
-        label = f"In LD with a stronger SNP (r² ≥ {pruning.r2:g} within {pruning.kb:,.10g} kb)"
-        flow.append(Step(label, len(clumped), len(chi2) - len(reasons), "ld.r2"))
+        flow.append(Step(pruning.label, len(clumped), len(chi2) - len(reasons), "ld.r2"))
 
     kept = np.setdiff1d(np.arange(len(chi2)), list(reasons))
     _refuse_too_many(len(kept), candidates)

@@ -19,6 +19,10 @@ class Pruning:
     r2: float | None = 0.01  # None turns it off
     kb: float = 10_000
 
+    @property
+    def label(self) -> str:
+        return f"In LD with a stronger SNP (r² ≥ {self.r2:g} within {self.kb:,.10g} kb)"
+
 
 @dataclass(frozen=True)
 class Dropped:

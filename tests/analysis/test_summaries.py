@@ -141,7 +141,7 @@ def test_odds_ratios_and_unclumped_snps_are_warned_of(table):
         (lambda t: t.rename(columns={"se_y": "sey"}), {}, 'no column "se_y". Did you mean "sey"'),
         (lambda t: t.assign(se_x=-t["se_x"]), {}, "for rs0. A standard error must be above zero"),
         (lambda t: t.assign(beta_x="high"), {}, '"beta_x" holds text, such as "high"'),
-        (lambda t: harmonised(t).assign(**{"effect_allele.outcome": "C"}), {}, "not harmonised"),
+        (lambda t: t.assign(effect_allele_x="T", effect_allele_y="C"), {}, "not harmonised"),
         (lambda t: harmonised(t).assign(mr_keep="perhaps"), {}, "TRUE or FALSE"),
         (lambda t: t[:0], {}, "no rows"),
         (lambda t: t.to_numpy(), {}, "must be a DataFrame"),

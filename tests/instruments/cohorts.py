@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -19,6 +21,8 @@ from prebim_core.variants import Variants
 
 class InMemory(Genotypes):
     """`calls` is (variants, samples) with NaN for missing. The padding bits of `packed` are set, as they may be."""
+
+    fileset = SimpleNamespace(calls=Path("memory.bed"))
 
     def __init__(self, calls, variants=None, samples=None, has_dosages=False):
         self.calls, self.has_dosages, self.n_variants = np.asarray(calls, np.float32), has_dosages, len(calls)

@@ -13,7 +13,7 @@ from prebim_core.records.alleles import allele
 
 Row = list[str]
 
-_OF_ANOTHER_SNP = re.compile(r"prox|lead|index|sentinel|tag|locus|near|(^|[^a-z])ld", re.IGNORECASE)
+OF_ANOTHER_SNP = re.compile(r"prox|lead|index|sentinel|tag|locus|near|(^|[^a-z])ld", re.IGNORECASE)
 _ARRAY_NAME = re.compile(r"(?!(table|sheet|list|col|column|var|v|x)?[ _.]?s?\d{1,2}[.:]?$)\S*\d\S*", re.IGNORECASE)
 _REMARK = re.compile(r"(^|\s)#")
 
@@ -103,7 +103,7 @@ def _trimmed(row: Row) -> Row:
 
 
 def _from_header(header: Row, start: int, data: Sequence[Row], source: str) -> Layout:
-    names = ["", *header] if _has_row_names(header, data) else header
+    names = ["", *header] if has_row_names(header, data) else header
     roles = {
         role: [one for one in found if not data or _holds(data, one, role)] for role, found in find_roles(names).items()
     }
@@ -116,7 +116,7 @@ def _from_header(header: Row, start: int, data: Sequence[Row], source: str) -> L
     ids += named[:1] or ([] if ids else vague[:1])
     if len(ids) > 1 and all(_mostly(data, k, RSID.fullmatch) for k in ids[:2]) and _differ(data, *ids[:2]):
         del ids[1:]  # a SNP beside its locus's lead SNP
-    spare = [k for k in free if k not in ids and not _OF_ANOTHER_SNP.search(names[k])]
+    spare = [k for k in free if k not in ids and not OF_ANOTHER_SNP.search(names[k])]
     if not any(_mostly(data, k, RSID.search) for k in ids):
         ids += [k for k in spare if _mostly(data, k, RSID.fullmatch)][:1]
     if not ids and not {"chrom", "pos"} <= columns.keys():
@@ -159,7 +159,7 @@ def _looks_like_p(cells: list[str]) -> bool:
     return bool(values) and min(values) >= 0 and max(values) <= 1 and any(0 < value < 1e-7 for value in values)
 
 
-def _has_row_names(header: Row, data: Sequence[Row]) -> bool:
+def has_row_names(header: Row, data: Sequence[Row]) -> bool:
     """R's write.table gives its first column no header."""
     if not data or any(len(row) != len(header) + 1 or not row[-1] for row in data):
         return False

@@ -1,0 +1,1 @@
+"""From whole GWAS files to independent SNPs on one allele."""

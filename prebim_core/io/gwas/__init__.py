@@ -1,0 +1,1 @@
+"""Whole GWAS files, as programs and consortia write them."""
