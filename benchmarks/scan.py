@@ -6,17 +6,29 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from harness import Timing, cohort, measure, parser, plink2_version, print_runs, stage, warm
+from harness import Timing, cohort, measure, parser, plink2_version, print_runs, warm
 from prepared import prepare
 
 from prebim_core.association.joint_test import JointTest
-from prebim_core.association.scan import FileScan
 from prebim_core.io.genotypes.subset import Calls
-from prebim_core.records.qc import VariantFilters
-from prebim_core.util import store
 
 P = 5e-8
 FEW = 10  # variants, whose time is nearly all a program's start-up
+DESIGNS = 20
+SCAN = """
+import sys, numpy
+from pathlib import Path
+from prebim_core.association.scan import scan_file
+from prebim_core.io.genotypes.find import find_filesets
+from prebim_core.io.genotypes.formats import open_genotypes
+from prebim_core.records.phenotypes import Design
+from prebim_core.util import store
+bed, design, count, p, threads = sys.argv[1:]
+genotypes = open_genotypes(find_filesets(bed, Path.cwd(), "genotypes")[0])
+designs = [lambda: store.load(Path(design), Design)] * int(count)
+found = scan_file(genotypes, numpy.arange(genotypes.n_variants), designs, float(p), int(threads))
+numpy.save(Path(design).with_name("hits.npy"), found[0].row)
+"""
 READ = """
 import os, sys
 from concurrent.futures import ThreadPoolExecutor
@@ -41,28 +53,18 @@ def main() -> None:
         ready = prepare(given.folder, scratch, threads)
         test, m = JointTest(Calls([ready.genotypes], ready.design.samples), ready.design), ready.genotypes.n_variants
         np.savez(scratch / "weights", weights=test.weights[: ready.genotypes.n_samples], columns=test.calls.columns)
-        job = stage(
-            "scan",
-            scratch,
-            design=ready.design_file,
-            stats=ready.stats_file,
-            fileset=ready.genotypes.fileset,
-            filters=VariantFilters(None, None, None, None),
-            exclude=[],
-            p=P,
-            scan=scratch / "scan",
-            threads=threads,
-        )
+        job, many = ([sys.executable, "-c", SCAN, bed, ready.design_file, k, P, threads] for k in (1, DESIGNS))
         warm(bed)
         measure(job)  # compiles the kernels, if this is their first use
         ours = measure(job, given.repeats)
+        shared = measure(many, given.repeats)
         read = measure([sys.executable, "-c", READ, bed, threads], given.repeats)
         peer = [sys.executable, Path(__file__).with_name("scan_with_bed_reader.py"), bed, scratch, threads]
         for_blas, for_plink = min(given.bed_reader_slice, m), min(given.slice, m)
         blas = _extrapolate(lambda k: measure([*peer, k], blas_threads=threads), for_blas, m)
         snps = ready.genotypes.variants(np.arange(for_plink)).snp
         plink = _extrapolate(lambda k: _plink_glm(prefix, scratch, snps[:k], threads), for_plink, m)
-        hits = store.load(scratch / "scan", FileScan).row
+        hits = np.load(scratch / "hits.npy")
         theirs = np.flatnonzero(test.chi2(np.load(scratch / "r2.npy")) >= -2 * np.log(P))
 
     differences = len(np.setxor1d(hits[hits < for_blas], theirs))
@@ -70,7 +72,8 @@ def main() -> None:
     print(f"{len(hits):,} hits, {ours.peak_mb:.0f} MB; {differences} differences from bed-reader's {len(theirs):,}\n")
     print_runs(
         {
-            "PReBiM's scan job": ours,
+            "PReBiM's scan": ours,
+            f"the same for {DESIGNS} pairs of traits, in {shared.peak_mb:.0f} MB": shared,
             f"plink2 --glm, extrapolated from {for_plink:,} variants": plink,
             f"bed-reader and a BLAS product, extrapolated from {for_blas:,}": blas,
             "just reading the file": read,
