@@ -66,11 +66,6 @@ def scan_file(
 
     A design is loaded when it is needed, perhaps twice. A fault of one design takes the place of its result.
     """
-    if isinstance(designs, Design):  # the stage's present call
-        (result,) = scan_file(genotypes, rows, [lambda design=designs: design], p, threads)
-        if isinstance(result, InputError):
-            raise result
-        return result
     threshold, n = -2 * math.log(p), genotypes.n_samples
     large = n >= SCREEN_FROM_SAMPLES and n * len(rows) > SCREEN_FROM and threshold > 0
     results: dict[int, FileScan | InputError] = {}

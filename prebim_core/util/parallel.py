@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
-import numpy as np
-
 from prebim_core.util.progress import progress
 
 T = TypeVar("T")
@@ -47,15 +45,3 @@ def map_in_order(function: Callable[[B], T], items: Iterable[B], threads: int = 
             yield waiting.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-def stack(parts: Iterable[T], total: int, empty: T) -> T:
-    """Dataclasses of arrays, like `empty`, as one of `total` rows. The parts, which may be a million, are not kept."""
-    whole = {name: np.empty((total, *array.shape[1:]), array.dtype) for name, array in vars(empty).items()}
-    start = 0
-    for part in parts:
-        for name, array in vars(part).items():
-            whole[name][start : start + len(array)] = array
-        start += len(array)
-    assert start == total
-    return type(empty)(**whole)

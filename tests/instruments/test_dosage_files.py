@@ -44,7 +44,7 @@ def test_the_scan_and_the_clumps_are_those_of_the_dosages(file, known):
     traits = imputed(known.calls[[10, 70, 130]]).T @ [[1, 0.3], [-0.5, 1], [0.8, 0.8]] + rng.normal(size=(N, 2))
     design = make_design(known.samples.take(np.arange(9, N)), traits[9:], np.arange(9, N) < 150)
     exact = brute_force_chi2(known.calls[:, 9:], design)
-    hits, _ = gather_scans([scan_file(file, ROWS, design, P, threads=2)], P)
+    hits, _ = gather_scans(scan_file(file, ROWS, [lambda: design], P, threads=2), P)
     assert hits.row.tolist() == np.flatnonzero(exact >= -2 * np.log(P)).tolist()
     np.testing.assert_allclose(hits.chi2, exact[hits.row], rtol=1e-4)
 
