@@ -8,7 +8,7 @@ from typing import TypeAlias
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from prebim_core.analysis.options import amend, as_names, whole
+from prebim_core.analysis.options import amend, as_cases, as_names, as_prevalences, as_types, whole
 from prebim_core.analysis.pool import OneOrMore, gather
 from prebim_core.analysis.refit import follow, refit
 from prebim_core.estimates import DEFAULT_P, SUMMARY_RECIPE, Recipe
@@ -40,6 +40,13 @@ def fit(
     seed: int = 1,
     diagnostics: bool = True,
     threads: int = 1,
+    type_x: str | None = None,
+    type_y: str | None = None,
+    case_x: str | float | None = None,
+    case_y: str | float | None = None,
+    prevalence: float | None = None,
+    confounders: ArrayLike | Table | None = None,
+    negative_controls: ArrayLike | Table | None = None,
 ) -> Result:
     """Estimate the effects of X on Y and of Y on X from individual-level data.
 
@@ -53,7 +60,7 @@ def fit(
     covariates : array, DataFrame or dict of columns, optional
         A row for each sample. Text and categorical columns become indicators.
     methods : str or list of str
-        The first is the primary one; "all" runs every method.
+        The first is the primary one; "all" runs every method. "multivariable" runs only where there are confounders.
     directions : {"both", "x_to_y", "y_to_x"}
         Name one direction only if the other effect is known to be absent.
     alpha, max_set_size : float, int
@@ -72,6 +79,14 @@ def fit(
         False skips the slower diagnostics, and changes no estimate.
     threads : int
         For the cross-products. The result does not depend on it.
+    type_x, type_y : {"continuous", "binary", "survival"}, optional
+        "binary" gives odds ratios. "survival" gives hazard ratios; that trait is then two columns, time and event.
+    case_x, case_y : str or number, optional
+        The value that means a case, or an event, where the coding does not show it.
+    prevalence : float, optional
+        In the population, of the binary trait whose cases were oversampled.
+    confounders, negative_controls : array, DataFrame or dict of columns, optional
+        Measured traits that may drive both X and Y, and traits that neither can affect. They may have missing values.
 
     Returns
     -------
@@ -106,7 +121,21 @@ def fit(
         level=level,
     )
     moments = moments_of(
-        genotypes, x, y, covariates, transform=transform, counted_allele=counted_allele, seed=seed, threads=threads
+        genotypes,
+        x,
+        y,
+        covariates,
+        transform=transform,
+        counted_allele=counted_allele,
+        seed=seed,
+        threads=threads,
+        type_x=type_x,
+        type_y=type_y,
+        case_x=case_x,
+        case_y=case_y,
+        prevalence=prevalence,
+        confounders=confounders,
+        negative_controls=negative_controls,
     )
     with one_blas_thread():
         return follow(recipe, moments, diagnostics)
@@ -122,6 +151,13 @@ def moments_of(
     counted_allele: str | None = None,
     seed: int = 1,
     threads: int = 1,
+    type_x: str | None = None,
+    type_y: str | None = None,
+    case_x: str | float | None = None,
+    case_y: str | float | None = None,
+    prevalence: float | None = None,
+    confounders: ArrayLike | Table | None = None,
+    negative_controls: ArrayLike | Table | None = None,
 ) -> Moments:
     """Reduce individual-level data to the sufficient statistics that `fit` works from, to save, pool or refit.
 
@@ -129,6 +165,8 @@ def moments_of(
     ----------
     genotypes, x, y, covariates, transform, counted_allele, seed, threads
         As in `fit`.
+    type_x, type_y, case_x, case_y, prevalence, confounders, negative_controls
+        Likewise.
 
     Returns
     -------
@@ -149,7 +187,19 @@ def moments_of(
     from prebim_core.cohort.from_arrays import as_calls
     from prebim_core.cohort.reduce import Model, as_transforms, reduce
 
-    model = Model(trait_column(x, "x"), trait_column(y, "y"), transforms=as_transforms(transform))
+    types = as_types(type_x, type_y)
+    model = Model(
+        trait_column(x, "x", survival=types[0] == "survival"),
+        trait_column(y, "y", survival=types[1] == "survival"),
+        transforms=as_transforms(transform),
+        types=types,
+        cases=as_cases(case_x, case_y, types),
+        prevalences=as_prevalences(prevalence, types),
+        confounders=None if confounders is None else covariate_columns(confounders, "confounders"),
+        negative_controls=None
+        if negative_controls is None
+        else covariate_columns(negative_controls, "negative_controls"),
+    )
     if covariates is not None and (columns := covariate_columns(covariates)).values:
         model = replace(model, covariates=columns)
     calls = as_calls(genotypes, model.x.n, counted_allele)
@@ -225,7 +275,7 @@ def fit_summary(
     methods: Names = SUMMARY_RECIPE.methods,
     directions: str = "both",
     *,
-    error_correlation: float = 0.0,
+    error_correlation: float | None = None,
     p: float = DEFAULT_P,
     sd_x: float | None = None,
     sd_y: float | None = None,
@@ -235,6 +285,11 @@ def fit_summary(
     exclude: Names = (),
     level: float = 0.95,
     name: str = "main",
+    type_x: str | None = None,
+    type_y: str | None = None,
+    confounders: Names = (),
+    negative_controls: Names = (),
+    sheet: str | None = None,
 ) -> Result:
     """Estimate both effects from the GWAS effects and standard errors of independent SNPs.
 
@@ -244,8 +299,8 @@ def fit_summary(
         With the columns `snp, beta_x, se_x, beta_y, se_y`; or the table from TwoSampleMR's `harmonise_data`.
     methods, directions, level, name
         As in `fit`. Only the methods that work from summary statistics can run.
-    error_correlation : float
-        Between a SNP's two estimates: 0 for studies that share no samples.
+    error_correlation : float, optional
+        Between a SNP's two estimates. The default is the table's own, or else 0: studies that share no samples.
     p : float
         The SNPs that pass the joint test of both traits at this level are used; 1 keeps all.
     sd_x, sd_y : float, optional
@@ -254,6 +309,13 @@ def fit_summary(
         The traits' names. They choose among the traits of a table that has several.
     snps, exclude : str or list of str, optional
         Names or patterns of the SNPs to use, and of those to leave out.
+    type_x, type_y : {"continuous", "binary", "survival"}, optional
+        "binary" says that the effects on the trait are log odds ratios, and "survival" log hazard ratios. Its default
+        standard deviation is then 1.81 or 1.28.
+    confounders, negative_controls : str or list of str, optional
+        As in `fit`, by name. The table has `beta_NAME` and `se_NAME` for each, per SD of that trait.
+    sheet : str, optional
+        Of a workbook.
 
     Returns
     -------
@@ -277,7 +339,19 @@ def fit_summary(
 
     recipe = amend(SUMMARY_RECIPE, name=name, methods=methods, directions=directions, level=level)
     x, y = (None if trait is None else as_names([trait], "The name of a trait")[0] for trait in (x, y))
-    request = SummaryRequest(x, y, _selection(snps, exclude), error_correlation, p, sd_x, sd_y)
+    request = SummaryRequest(
+        x,
+        y,
+        _selection(snps, exclude),
+        error_correlation,
+        p,
+        sd_x,
+        sd_y,
+        *as_types(type_x, type_y),
+        sheet=sheet,
+        confounders=tuple(as_names(confounders, "confounders")),
+        negative_controls=tuple(as_names(negative_controls, "negative_controls")),
+    )
     with one_blas_thread():
         return fit_summary_table(table, request, recipe)
 

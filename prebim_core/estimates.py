@@ -219,7 +219,7 @@ class Recipe:
     """
 
     name: str = "main"
-    methods: tuple[str, ...] = ("prebim-mix", "prebim")
+    methods: tuple[str, ...] = ("prebim-mix", "prebim", "multivariable")
     settings: Settings = field(default_factory=Settings)
     seed: int = 1
 
@@ -252,4 +252,4 @@ class Jackknife:
     values: dict[str, float]
 
 
-SUMMARY_RECIPE = Recipe(methods=("prebim-mix", "mr-egger"))
+SUMMARY_RECIPE = Recipe(methods=("prebim-mix", "mr-egger", "multivariable"))

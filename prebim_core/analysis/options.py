@@ -5,9 +5,10 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
-from prebim_core.errors import InputError
+from prebim_core.errors import InputError, did_you_mean
 from prebim_core.estimates import Recipe
 from prebim_core.methods.registry import METHODS, describe
+from prebim_core.traits import SCALES
 
 
 def amend(
@@ -41,6 +42,35 @@ def _methods(value: Any) -> tuple[str, ...]:
     for name in names:
         describe(name)
     return tuple(dict.fromkeys(names))
+
+
+def as_types(type_x: Any, type_y: Any) -> tuple[str, str]:
+    """An undeclared type becomes empty."""
+    known = [name for name in SCALES if name]
+    for trait, value in (("X", type_x), ("Y", type_y)):
+        if value is not None and (not isinstance(value, str) or value not in known):
+            hint = did_you_mean(str(value), known)
+            raise InputError(f'The type of {trait} is "{value}", but must be continuous, binary or survival.{hint}')
+    return type_x or "", type_y or ""
+
+
+def as_cases(case_x: Any, case_y: Any, types: tuple[str, str]) -> tuple[str | None, str | None]:
+    for trait, value, kind in zip("XY", (case_x, case_y), types, strict=True):
+        if value is not None and SCALES[kind] == "linear":
+            raise InputError(f"The value of a case is given for {trait}. Also declare its type: binary or survival.")
+    return None if case_x is None else str(case_x), None if case_y is None else str(case_y)
+
+
+def as_prevalences(prevalence: Any, types: tuple[str, str]) -> tuple[float | None, float | None]:
+    """For X and for Y."""
+    if prevalence is None:
+        return None, None
+    if types.count("binary") != 1:
+        raise InputError(
+            "A prevalence is for a case-control sample of one disease. Declare the type of one trait as binary."
+        )
+    value = between(prevalence, "The prevalence", 0, 1)
+    return (value, None) if types[0] == "binary" else (None, value)
 
 
 def as_names(value: Any, option: str) -> list[str]:

@@ -77,6 +77,23 @@ def fit(
     save_moments: Annotated[
         Path | None, typer.Option(metavar="FILE.npz", help="Write the moments, to share or to pool.")
     ] = None,
+    type_x: Annotated[
+        str | None,
+        typer.Option(help="continuous; binary, for odds ratios; or survival, for hazard ratios, with --x TIME,EVENT."),
+    ] = None,
+    type_y: Annotated[str | None, typer.Option(help="Likewise Y's.")] = None,
+    case_x: Annotated[str | None, typer.Option(help="Table: the value of X that means a case or an event.")] = None,
+    case_y: Annotated[str | None, typer.Option(help="Table: likewise Y's.")] = None,
+    prevalence: Annotated[
+        float | None, typer.Option(help="Table: in the population, of the disease whose cases were oversampled.")
+    ] = None,
+    confounders: Annotated[
+        Names, typer.Option(metavar="A,B", help="Traits that may drive both. Summary: with beta_A and se_A.")
+    ] = None,
+    negative_controls: Annotated[
+        Names, typer.Option(metavar="A,B", help="Traits that neither can affect, in the same form.")
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(help="The workbook's sheet.")] = None,
 ) -> None:
     """Estimate both effects without the workflow. Prints the estimates as TSV, and notes on standard error."""
     given = dict(locals())

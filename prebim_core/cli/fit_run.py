@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from prebim_core.analysis.options import amend
+from prebim_core.analysis.options import amend, as_cases, as_prevalences, as_types
 from prebim_core.analysis.refit import write_shareable
 from prebim_core.errors import InputError
 from prebim_core.estimates import DEFAULT_P, SUMMARY_RECIPE, Recipe
@@ -20,8 +20,9 @@ from prebim_core.util.tsv import format_tsv, write_tsv
 
 TABLE, SUMMARY, MOMENTS = "a table of individuals", "summary statistics (--summary)", "moments files"
 _APPLIES_TO = {
-    **dict.fromkeys(("x", "y"), (TABLE, SUMMARY)),
+    **dict.fromkeys(("x", "y", "type_x", "type_y", "confounders", "negative_controls", "sheet"), (TABLE, SUMMARY)),
     **dict.fromkeys(("covariates", "categorical", "transform", "missing_values", "id_column"), (TABLE,)),
+    **dict.fromkeys(("case_x", "case_y", "prevalence"), (TABLE,)),
     **dict.fromkeys(("error_correlation", "p", "sd_x", "sd_y"), (SUMMARY,)),
     **dict.fromkeys(("allow_different_traits", "same_strand"), (MOMENTS,)),
     "save_moments": (TABLE, MOMENTS),
@@ -58,6 +59,14 @@ class Options:
     same_strand: bool
     report: Path | None
     save_moments: Path | None
+    type_x: str | None
+    type_y: str | None
+    case_x: str | None
+    case_y: str | None
+    prevalence: float | None
+    confounders: list[str] | None
+    negative_controls: list[str] | None
+    sheet: str | None
 
     @property
     def changes(self) -> dict[str, Any]:
@@ -173,6 +182,7 @@ def _fit_table(options: Options) -> tuple[Result, Moments, Recipe]:
     from prebim_core.cohort.from_table import TableRequest, reduce_table
 
     recipe = amend(Recipe(), **options.changes)
+    types = as_types(options.type_x, options.type_y)
     request = TableRequest(
         options.x,
         options.y,
@@ -182,6 +192,12 @@ def _fit_table(options: Options) -> tuple[Result, Moments, Recipe]:
         _split(options.transform),
         _split(options.missing_values),
         options.id_column,
+        types=types,
+        cases=as_cases(options.case_x, options.case_y, types),
+        confounders=_split(options.confounders),
+        negative_controls=_split(options.negative_controls),
+        sheet=options.sheet,
+        prevalences=as_prevalences(options.prevalence, types),
     )
     moments = reduce_table(options.inputs[0], request, recipe.seed)
     return follow(recipe, moments), moments, recipe
@@ -204,10 +220,14 @@ def _fit_summary(options: Options) -> Result:
         options.x,
         options.y,
         options.selection,
-        options.error_correlation or 0.0,
+        options.error_correlation,
         DEFAULT_P if options.p is None else options.p,
         options.sd_x,
         options.sd_y,
+        *as_types(options.type_x, options.type_y),
+        sheet=options.sheet,
+        confounders=_split(options.confounders),
+        negative_controls=_split(options.negative_controls),
     )
     return fit_summary_table(options.inputs[0], request, amend(SUMMARY_RECIPE, **options.changes))
 
