@@ -84,7 +84,7 @@ def associations(data: Moments | Summaries, fit: Fit, aside: SetAside) -> tuple[
         return [], []
     summaries = marginal_effects(data) if isinstance(data, Moments) else data
     n_controls = sum(other.role == "negative_control" for other in data.others)
-    rows, notes = [], list(_unknown_scales(data))
+    rows, notes = [], list(_confounder_notes(data))
     for direction in fit.estimates:
         source, snps = _instruments(summaries, direction, fit, aside)
         direct = _direct_effects(summaries, direction)
@@ -157,8 +157,16 @@ def _control_notes(label: str, name: str, p: float, source: str) -> Iterator[Not
         )
 
 
-def _unknown_scales(data: Moments | Summaries) -> Iterator[Note]:
+def _confounder_notes(data: Moments | Summaries) -> Iterator[Note]:
     for other in multivariable.confounders_of(data):
+        if (unknown := ~(np.isfinite(other.beta) & (other.se > 0))).any():
+            yield Note(
+                "warning" if unknown.mean() > 0.2 else "info",
+                "confounder_effects_missing",
+                f"{unknown.sum():,} of {len(unknown):,} SNPs have no effect on {other.trait.name} on record. They "
+                "cannot be set aside as its own, and multivariable MR leaves them out.",
+                "Give its effects for all SNPs, not for its hits alone.",
+            )
         if other.trait.sd is None and other.trait.scale == "linear":
             message = (
                 f"The confounder {other.trait.name} is assumed to be standardized (SD 1), "

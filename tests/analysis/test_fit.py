@@ -6,6 +6,7 @@ import pytest
 
 from prebim_core.analysis.fit import analyse
 from prebim_core.analysis.tables import write_result
+from prebim_core.api import fit_moments
 from prebim_core.errors import InputError
 from prebim_core.estimates import DIRECTIONS, Settings
 from prebim_core.methods.iv import marginal_effects
@@ -221,3 +222,15 @@ def test_written_tables_equal_the_frames_and_names_stay_text(tmp_path):
         numbers = frame.select_dtypes("number")
         np.testing.assert_allclose(written[numbers.columns].to_numpy(float), numbers, rtol=1e-11)
     assert (tmp_path / "snps.tsv").read_text().splitlines()[1].startswith("'=cmd()\tNA\tNA\t")
+
+
+def test_variants_that_share_an_id_get_unique_names_by_which_they_can_be_chosen():
+    variants = Variants.named(["rs1", "rs1", "rs2", "rs2", "rs2#1", *NAMES[5:]])
+    effect, other = (np.array([*pair, *[""] * 10], dtype=object) for pair in ("CT", "AA"))
+    moments = COHORT.moments(variants=replace(variants, effect_allele=effect, other_allele=other))
+    result = analyse(moments, ["prebim"], Settings())
+    assert result.snps["snp"][:5].tolist() == ["rs1:A:C", "rs1:A:T", "rs2#2", "rs2#3", "rs2#1"]
+    assert set(result.per_snp["snp"]) <= set(result.snps["snp"]) and "ids_repeated" in [n.code for n in result.notes]
+    assert fit_moments(moments, "naive", exclude="rs1").dropped["snp"].tolist() == ["rs1:A:C", "rs1:A:T"]
+    assert fit_moments(moments, "naive", exclude="rs1:A:T").dropped["snp"].tolist() == ["rs1:A:T"]
+    assert len(fit_moments(moments, "naive", snps=["rs2", "rs1:A:C"]).snps) == 3
