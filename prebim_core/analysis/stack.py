@@ -71,7 +71,7 @@ def _by_information(parts: Sequence[Moments], column: int) -> list[Moments]:
     dof = np.array([degrees_of_freedom(part) for part in parts])
     weights = dof / np.array([part.cross_products[column, column] for part in parts])
     weights /= np.average(weights, weights=dof)
-    total = sum(weight * part.cross_products for weight, part in zip(weights, parts, strict=True))
+    total = np.tensordot(weights, [part.cross_products for part in parts], axes=1)
     squares = total.diagonal()[:-2]
     effects = np.linalg.solve(total[:-2, :-2] + np.diag(COLLINEAR * squares + (squares == 0)), total[:-2, column])
 

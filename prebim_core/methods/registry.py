@@ -94,4 +94,5 @@ def get_method(name: str) -> Callable[[Moments, Settings], Fit]:
 def get_summary_method(name: str) -> Callable[[Summaries, Settings], Fit] | None:
     """None if the method needs more than summary statistics."""
     method = describe(name)
-    return getattr(import_module(method.module), "estimate_summaries", get_method(name)) if method.summaries else None
+    module = import_module(method.module)
+    return getattr(module, "estimate_summaries", getattr(module, method.function)) if method.summaries else None

@@ -103,7 +103,7 @@ def test_a_follow_up_time_and_other_traits_from_a_table_from_arrays_and_from_the
     printed = prebim_fit(tmp_path / "people.csv", *flags.split(), "--save-moments", tmp_path / "m.npz")
     others = {"confounders": table[["smoking"]], "negative_controls": table["hair"]}
     result = pb.fit(
-        table.filter(like="rs"), table["bmi"], table[["years", "died"]], type_y="survival", case_y="dead", **others
+        table.filter(regex="^rs"), table["bmi"], table[["years", "died"]], type_y="survival", case_y="dead", **others
     )
     np.testing.assert_allclose(printed.estimates["ratio"], result.estimates["ratio"], rtol=1e-6)
     assert list(result.fits) == ["prebim-mix", "prebim", "multivariable"] and result.n == 2500

@@ -18,6 +18,8 @@ from tests.analysis.cohorts import TRUTH, assert_same_estimates, codes, simulate
 
 # Written once, by release 0.1.0, from `simulate(2000)`. Never write it again: every later release must open it.
 FORMAT_1 = Path(__file__).with_name("format_1.npz")
+# Likewise, with a disease as Y, a confounder and a negative control.
+FORMAT_2 = FORMAT_1.with_name("format_2.npz")
 SETTINGS = Settings(alpha=0.01, max_set_size=3, level=0.9)
 
 
@@ -38,6 +40,42 @@ def test_format_1_still_opens():
     assert estimates.loc[("naive", "x_to_y"), "beta"] == pytest.approx(0.7074623545836625, rel=1e-10)
     for direction, truth in TRUTH.items():
         assert estimates.loc[("prebim-mix", direction), "beta"] == pytest.approx(truth, abs=0.15)
+
+
+def test_format_2_still_opens():
+    stored = read_stored(FORMAT_2)
+    moments = stored.moments
+    assert (moments.n, moments.y.scale, moments.y.cases) == (2000, "log_odds", 600)
+    assert [(other.trait.name, other.role) for other in moments.others] == [
+        ("smoking", "confounder"),
+        ("hair", "negative_control"),
+    ]
+    assert moments.selected_by.tolist() == [*"xxxxyyyy", "other", "other"]
+    assert stored.recipe.methods == ("prebim-mix", "ivw", "multivariable")
+    estimates = pb.fit_moments(FORMAT_2).estimates.set_index(["method", "direction"])
+    assert estimates.loc[("ivw", "x_to_y"), "ratio"] == pytest.approx(1.392576661343054, rel=1e-10)
+    assert estimates.loc[("multivariable", "x_to_y"), "n_snps"] == 6
+
+
+def test_every_field_of_format_2_is_written_as_it_was_read(tmp_path):
+    pb.save_moments(pb.load_moments(FORMAT_2), tmp_path / "m.npz")
+    with np.load(FORMAT_2) as first, np.load(tmp_path / "m.npz") as again:
+        assert {"marginal", "selected_by", "other_0_own", "other_1_se"} < set(first) <= set(again)
+        for name in set(first) - {"metadata"}:
+            np.testing.assert_array_equal(again[name], first[name])
+
+
+def test_a_file_has_format_2_only_if_the_first_release_would_misread_it(tmp_path):
+    def written(**changes):
+        write_shareable(tmp_path / "m.npz", replace(plain, **changes), "a", ["naive", "ivw", "prebim"], SETTINGS, 1)
+        with np.load(tmp_path / "m.npz") as arrays:
+            return int(arrays["format_version"]), json.loads(str(arrays["metadata"]))["analysis"]["methods"]
+
+    plain, rich = pb.load_moments(FORMAT_1), pb.load_moments(FORMAT_2)
+    assert written(selected_by=["x"] * 10, others=rich.others[1:]) == (1, ["naive", "prebim"])
+    assert read_stored(tmp_path / "m.npz").recipe.methods == ("naive", "ivw", "prebim")
+    misread = {"y": rich.y, "others": rich.others, "selected_by": rich.selected_by, "relatives": "within_family"}
+    assert [written(**{field: value})[0] for field, value in misread.items()] == [2] * 4
 
 
 def test_what_is_saved_is_loaded(tmp_path):
