@@ -11,7 +11,7 @@ from prebim_core.analysis.tables import result_of, with_dropped
 from prebim_core.diagnostics.other_traits import SetAside
 from prebim_core.diagnostics.run import diagnose
 from prebim_core.errors import first_few
-from prebim_core.estimates import Direction, Estimate, Fit, Jackknife, Settings, oriented
+from prebim_core.estimates import Estimate, Fit, Jackknife, Settings, oriented
 from prebim_core.methods.base import no_answer, run_method
 from prebim_core.methods.confounder_snps import confounder_snps
 from prebim_core.methods.multivariable import confounders_of
@@ -46,7 +46,7 @@ def analyse(
     data = with_unique_names(data)
     parts, aside = _parts(data, names)
 
-    fits = {method: _fit(part, method, settings, _unselected(data)) for method, part in parts.items()}
+    fits = {method: _qualified(_fit(part, method, settings), method, data) for method, part in parts.items()}
     with_them = None
     if any(mask.any() for mask in aside.values()):
         with_them = analyse(replace(data, others=()), [primary], settings, diagnostics=False).fits[primary]
@@ -96,27 +96,23 @@ def _parts(data: Moments | Summaries, methods: Sequence[str]) -> tuple[dict[str,
     return {method: parts[narrowed[method]] for method in methods}, aside if about.uses_snps and not about.own else {}
 
 
-def _unselected(data: Moments | Summaries) -> dict[Direction, str]:
-    """The directions for whose exposure no SNP was selected, each with the reason that it has no estimate."""
-    owners = {""} if data.selected_by is None else set(data.selected_by)
-    traits: dict[Direction, str] = {"x_to_y": "x", "y_to_x": "y"}
-    return {
-        direction: f"No SNP was selected for {oriented(direction, data.x, data.y)[0].name}."
-        for direction, trait in traits.items()
-        if not owners & {trait, "both", ""}
-    }
-
-
-def _fit(part: Part, method: str, settings: Settings, unselected: dict[Direction, str]) -> Fit:
+def _fit(part: Part, method: str, settings: Settings) -> Fit:
     if isinstance(part.data, Moments):
-        fit = run_method(get_method(method), part.data, settings)
-    elif estimator := get_summary_method(method):
-        fit = run_method(estimator, part.data, settings)
-    else:
-        return no_answer(settings, NEEDS_MOMENTS)
-    absent = {
-        direction: Estimate("not_identified", reason=unselected[direction])
-        for direction in fit.estimates
-        if direction in unselected and METHODS[method].uses_snps
-    }
-    return replace(fit, estimates=fit.estimates | absent)
+        return run_method(get_method(method), part.data, settings)
+    estimator = get_summary_method(method)
+    return run_method(estimator, part.data, settings) if estimator else no_answer(settings, NEEDS_MOMENTS)
+
+
+def _qualified(fit: Fit, method: str, data: Moments | Summaries) -> Fit:
+    """What the way in which the SNPs and the samples were chosen takes from any method's claims."""
+    owners = {""} if data.selected_by is None else set(data.selected_by)
+    oversampled = " ".join(note.message for note in data.notes if note.code == "cases_may_be_oversampled")
+    estimates = dict(fit.estimates)
+    for direction, estimate in fit.estimates.items():
+        exposure = oriented(direction, data.x, data.y)[0]
+        if METHODS[method].uses_snps and not owners & {oriented(direction, "x", "y")[0], "both", ""}:
+            estimates[direction] = Estimate("not_identified", reason=f"No SNP was selected for {exposure.name}.")
+        elif estimate.status == "identified" and f'cases of "{exposure.name}"' in oversampled:
+            reason = f"If cases of {exposure.name} were oversampled, this effect is biased: give its prevalence."
+            estimates[direction] = replace(estimate, status="tentative", reason=reason)
+    return replace(fit, estimates=estimates)

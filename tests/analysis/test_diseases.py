@@ -34,6 +34,13 @@ def test_an_effect_on_a_disease_is_a_ratio_and_its_effect_is_also_per_doubling()
     assert of["beta"].isna().tolist() == [False, True, False] and "disease_as_exposure" in codes(result)
 
 
+def test_the_effect_of_a_disease_is_tentative_if_its_cases_may_have_been_oversampled():
+    def statuses(**given):
+        return pb.fit(*cohort(1, 8000, 0.0), methods="prebim", type_y="binary", **given).estimates["status"].tolist()
+
+    assert statuses(prevalence=0.5) == ["identified"] * 2 and statuses() == ["identified", "tentative"]
+
+
 def test_an_undeclared_column_with_two_values_gives_a_risk_difference():
     estimates = pb.fit(*cohort(1), methods="ivw").estimates
     assert set(estimates["scale"]) == {"linear"} and estimates["ratio"].isna().all() and estimates["beta"][0] < 0.2
