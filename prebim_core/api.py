@@ -304,7 +304,8 @@ def fit_summary(
     p : float
         The SNPs that pass the joint test of both traits at this level are used; 1 keeps all.
     sd_x, sd_y : float, optional
-        The traits' standard deviations in the units of the effects. Without them, 1 is assumed.
+        The traits' standard deviations in the units of the effects. By default they come from the table's sample
+        sizes and allele frequencies, or are 1.
     x, y : str, optional
         The traits' names. They choose among the traits of a table that has several.
     snps, exclude : str or list of str, optional

@@ -58,15 +58,18 @@ def fit(
     ] = False,
     error_correlation: Annotated[
         float | None,
-        typer.Option(help="Summary: between a SNP's two estimates, from overlapping samples.", show_default="0"),
+        typer.Option(
+            help="Summary: between a SNP's two estimates, from overlapping samples.", show_default="the table's, or 0"
+        ),
     ] = None,
     p: Annotated[
         float | None, typer.Option("--p", help="Summary: keep SNPs that pass the joint test.", show_default="5e-8")
     ] = None,
     sd_x: Annotated[
-        float | None, typer.Option(help="Summary: X's standard deviation in the units of beta_x.", show_default="1")
+        float | None,
+        typer.Option(help="Summary: X's standard deviation in the units of beta_x.", show_default="derived, or 1"),
     ] = None,
-    sd_y: Annotated[float | None, typer.Option(help="Summary: likewise Y's.", show_default="1")] = None,
+    sd_y: Annotated[float | None, typer.Option(help="Summary: likewise Y's.")] = None,
     allow_different_traits: Annotated[
         bool, typer.Option("--allow-different-traits", help="Pool: go on if traits' names or transforms differ.")
     ] = False,

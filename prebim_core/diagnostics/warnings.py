@@ -153,23 +153,43 @@ def _disagreement(effect: _Effect, fits: dict[str, Fit]) -> Iterator[Note]:
     comparable = {
         method: other
         for method, other in _other_estimates(effect, fits).items()
-        if not METHODS[method].own and not (METHODS[method].baseline and _mistaken(effect, other, fits))
+        if not METHODS[method].own
+        and not (METHODS[method].baseline and _mistaken(effect, other, fits) > MISTAKEN_SHARE * len(other.snps))
     }
-    advice = "Compare the SNPs that each method chose, and report the disagreement."
-    yield from _apart("The methods disagree", effect, next(iter(fits)), comparable, advice)
+    if apart := _apart(effect, comparable):
+        yield Note(
+            "warning" if 2 * len(apart) >= len(comparable) else "info",
+            "methods_disagree",
+            f"The methods disagree on {_contrast(effect, fits, apart)}",
+            "Compare the SNPs that each method chose, and report the disagreement.",
+        )
 
 
 def _conventional_disagreement(effect: _Effect, fits: dict[str, Fit]) -> Iterator[Note]:
+    """It casts doubt on the primary estimate if the reverse effect does not explain it, and most of them differ."""
     conventional = {
         method: other
         for method, other in _other_estimates(effect, fits).items()
         if METHODS[method].own and not METHODS[method].needs_confounders
     }
-    advice = (
-        "They take all of the exposure's SNPs as instruments, pleiotropic ones too. "
-        "Read Cochran's Q, Egger's intercept and Steiger's test, and report the disagreement."
+    if not (apart := _apart(effect, conventional)):
+        return
+    own = next(iter(conventional.values()))
+    mistaken, unused = _mistaken(effect, own, fits), len(set(own.snps) - set(effect.estimate.snps))
+    why = f" They take all {len(own.snps):,} of the exposure's own SNPs as instruments"
+    if mistaken:
+        why += (
+            f", though {mistaken:,} of those belong to the reverse effect, and reach the exposure through the outcome"
+        )
+    elif unused:
+        why += f", {unused:,} of which {next(iter(fits))} does not"
+    doubt = 2 * len(apart) > len(conventional) and mistaken <= MISTAKEN_SHARE * len(own.snps)
+    yield Note(
+        "warning" if doubt else "info",
+        "methods_disagree",
+        f"The conventional methods differ on {_contrast(effect, fits, apart)}{why}.",
+        "Read Cochran's Q, Egger's intercept and Steiger's test, and report the disagreement.",
     )
-    yield from _apart("The conventional methods disagree", effect, next(iter(fits)), conventional, advice)
 
 
 def _other_estimates(effect: _Effect, fits: dict[str, Fit]) -> dict[str, Estimate]:
@@ -178,27 +198,27 @@ def _other_estimates(effect: _Effect, fits: dict[str, Fit]) -> dict[str, Estimat
     return {method: other for method, other in estimates.items() if other.snps and isfinite(other.ci_low)}
 
 
-def _mistaken(effect: _Effect, other: Estimate, fits: dict[str, Fit]) -> bool:
+def _mistaken(effect: _Effect, other: Estimate, fits: dict[str, Fit]) -> int:
+    """How many of its instruments the primary method gives to the reverse direction."""
     primary = next(iter(fits.values())).estimates
     reverse = {j for each, e in primary.items() if each != effect.direction for j in e.snps} - set(effect.estimate.snps)
-    return len(reverse & set(other.snps)) > MISTAKEN_SHARE * len(other.snps)
+    return len(reverse & set(other.snps))
 
 
 def _overlap(first: Estimate, second: Estimate) -> bool:
     return not (first.ci_low > second.ci_high or first.ci_high < second.ci_low)
 
 
-def _apart(who: str, effect: _Effect, primary: str, others: dict[str, Estimate], advice: str) -> Iterator[Note]:
-    if apart := [
-        f"{method} gives {effect.size(e.beta)}" for method, e in others.items() if not _overlap(e, effect.estimate)
-    ]:
-        yield Note(
-            "warning" if 2 * len(apart) >= len(others) else "info",
-            "methods_disagree",
-            f"{who} on {effect.label}: {primary} gives {effect.size(effect.estimate.beta)}, and these intervals do not "
-            f"overlap with its own: {', '.join(apart)}.",
-            advice,
-        )
+def _apart(effect: _Effect, others: dict[str, Estimate]) -> list[str]:
+    """Those whose intervals miss the primary one, each with its estimate."""
+    return [f"{name} gives {effect.size(e.beta)}" for name, e in others.items() if not _overlap(e, effect.estimate)]
+
+
+def _contrast(effect: _Effect, fits: dict[str, Fit], apart: list[str]) -> str:
+    return (
+        f"{effect.label}: {next(iter(fits))} gives {effect.size(effect.estimate.beta)}, and these intervals do not "
+        f"overlap with its own: {', '.join(apart)}."
+    )
 
 
 def _conventional_only(effect: _Effect, fits: dict[str, Fit]) -> Iterator[Note]:

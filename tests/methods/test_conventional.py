@@ -168,3 +168,10 @@ def test_moments_give_what_their_marginal_effects_give(name):
     moments = simulate(8, n=3000).moments()
     ours, theirs = forward(name, moments), forward(name, marginal_effects(moments))
     assert (ours.beta, ours.se, ours.snps) == (theirs.beta, theirs.se, theirs.snps)
+
+
+def test_a_disagreement_that_the_reverse_effect_explains_is_no_warning():
+    moments = simulate(9, n=20_000, forward=5, backward=5, invalid=0, b_yx=-0.4).moments(folds=0)
+    result = analyse(moments, ["prebim-mix", "tsls"], Settings(), diagnostics=False)
+    notes = [note for note in result.notes if note.code == "methods_disagree"]
+    assert notes and all(note.level == "info" and "5 of those belong to the reverse" in note.message for note in notes)
