@@ -11,18 +11,32 @@ covariates: [sex, age]     # also: age^2, "age:sex", and "PC*" for every column 
 # id_column: null          # found by its name, or by which column matches the genotypes' IDs
 # categorical: []          # numeric columns to treat as categories, such as a centre or a batch
 # missing_values: []       # codes beyond the usual ones, such as [-1, -3]
+# sheet: null              # of a workbook; by default the first that holds a table
 # output: results
+
+# A name that is not declared here is a column. For example:
+#   bmi:   {column: p21001_i0, units: kg/m2, missing_values: [-1, -3], snps: bmi_hits.tsv}
+#   cad:   {type: binary, case: 1}                       # gives odds ratios
+#   death: {type: survival, time: years, event: died}    # gives hazard ratios
+#   ldl:   {gwas: ldl.txt.gz}    # published results; `genotypes` is then the LD reference
+# If all traits have a `gwas`, leave out `phenotypes` and `covariates`.
+# traits: {}
+
+# relatives: ignore        # or mixed_model, within_family; an analysis may set its own
+# family: null             # a column of sibships; by default, those with the same parents
 
 analyses:
   bmi_sbp:                 # names the analysis's folder
     x: bmi
-    y: sbp
+    y: sbp                 # a list or a pattern ("lipid_*") on either side screens every pair
     snps: [bmi_hits.tsv, sbp_hits.tsv]  # candidates for either trait; leave out to discover them
     # directions: both     # or x_to_y, y_to_x: the other effect is known to be absent
     # transform: none      # or log, standardize, inverse_normal; or {x: log, y: none}
     # units: {x: kg/m2, y: mmHg}        # for the report's sentences; none by default
     # covariates: [age]    # would replace the global list
-    # where: {sex: 2}      # would keep only the samples with these values
+    # where: {sex: 2}      # would keep only the samples with these values; also {age: ">= 65"}
+    # confounders: []      # measured traits that may drive both
+    # negative_controls: []             # traits that neither can affect
 
 qc:                        # null turns any filter off
   # sample_missing: 0.05
@@ -34,7 +48,7 @@ qc:                        # null turns any filter off
   # keep: null             # sample lists
   # remove: null
   # exclude: []            # SNPs, regions (6:25000000-34000000) or files of them
-  # kinship: null          # a KING .kin0 or UK Biobank relatedness table
+  # kinship: null          # compute; or tables from KING, PLINK 2 or UK Biobank
   # kinship_cutoff: 0.0884
   # pcs: 0                 # compute this many principal components and adjust for them
 
@@ -43,7 +57,7 @@ qc:                        # null turns any filter off
 
 method:
   # primary: prebim-mix
-  # others: [prebim, naive, mr-egger, sisvive, iv-tetrad, tsht]
+  # others: [prebim, naive, mr-egger, sisvive, iv-tetrad, tsht, ivw, mr-egger-own, weighted-median, weighted-mode, tsls, allele-score, multivariable]
   # alpha: 0.05            # of prebim's test
   # max_set_size: 10       # of prebim's sets
   # level: 0.95            # of the intervals

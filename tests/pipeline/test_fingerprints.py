@@ -5,7 +5,7 @@ import pytest
 from prebim_core.pipeline.fingerprints import PACKAGE, describe, reachable_files
 from prebim_core.pipeline.rules import RULES
 
-AFTER_THE_MOMENTS = ("identify", "report", "summarize")
+AFTER_THE_MOMENTS = ("identify", "identify_summaries", "report", "summarize")
 
 
 def names(rule):

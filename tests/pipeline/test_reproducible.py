@@ -2,12 +2,14 @@ import hashlib
 import io
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from bed_reader import open_bed, to_bed
 
 from prebim_core import __version__
+from prebim_core.pipeline.config.reading import validate
 from tests.pipeline.studies import CHECKOUT, SNAKEMAKE, assert_same_estimates, assert_same_outputs, call, prebim
 
 
@@ -68,3 +70,15 @@ def test_another_snakefile_imports_the_workflow_as_a_module(finished, fresh, tmp
     call([*SNAKEMAKE, "--cores", "2"], cwd=own)
     expected = finished.table("estimates.tsv").query("analysis == 'listed'")
     assert_same_estimates(pd.read_csv(own / "my_copy.tsv", sep="\t"), expected, rtol=0)
+
+
+def test_a_first_releases_provenance_keeps_its_meaning(finished):
+    def keys(section):
+        inner = ((key, value) for key, value in section.items() if isinstance(value, dict) and key != "analyses")
+        return set(section) | {(key, name) for key, value in inner for name in keys(value)}
+
+    stored = json.loads(Path(__file__).with_name("provenance_1.json").read_text())
+    now = json.loads((finished.output / "provenance.json").read_text())
+    assert stored["format_version"] == now["format_version"] == 1
+    assert keys(stored) - keys(now) <= {("versions", "bgen")}  # a library that is no longer used
+    assert validate(stored["config"], "provenance.json").model_dump(mode="json", exclude_unset=True) == stored["config"]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import product
 
 from prebim_core.errors import InputError, did_you_mean
+from prebim_core.io.tables.names import is_id_name
 from prebim_core.pipeline.config.model import MAX_ANALYSES, RESERVED_NAMES, Analysis, Config
 
 _MAX_NAME_BYTES = 200  # file systems allow 255, and work files add to the name
@@ -73,7 +74,12 @@ def _traits(written: str | list[str], config: Config, columns: Callable[[], list
             names.append(entry)
             continue
         hidden = {column for trait in config.traits.values() for column in (trait.column, trait.time, trait.event)}
-        known = list(dict.fromkeys([*(name for name in columns() if name not in hidden), *config.traits]))
+        hidden.add(config.id_column)
+        known = list(
+            dict.fromkeys(
+                [*(name for name in columns() if name not in hidden and not is_id_name(name)), *config.traits]
+            )
+        )
         pattern = re.compile(".*".join(map(re.escape, re.split(r"\*+", entry))), re.DOTALL)
         if not (matches := list(filter(pattern.fullmatch, known))):
             raise InputError(f'No trait or column matches "{entry}" ({key}).{did_you_mean(entry, known)}')
