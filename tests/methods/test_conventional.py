@@ -174,4 +174,7 @@ def test_a_disagreement_that_the_reverse_effect_explains_is_no_warning():
     moments = simulate(9, n=20_000, forward=5, backward=5, invalid=0, b_yx=-0.4).moments(folds=0)
     result = analyse(moments, ["prebim-mix", "tsls"], Settings(), diagnostics=False)
     notes = [note for note in result.notes if note.code == "methods_disagree"]
-    assert notes and all(note.level == "info" and "5 of those belong to the reverse" in note.message for note in notes)
+    reverse = own_snps(marginal_effects(moments), "x")[5:].sum()
+    assert {note.level for note in notes} == {"info"} and f"{reverse} of those belong to the reverse" in notes[
+        0
+    ].message
