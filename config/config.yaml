@@ -31,7 +31,7 @@ analyses:
     y: sbp                 # a list or a pattern ("lipid_*") on either side screens every pair
     snps: [bmi_hits.tsv, sbp_hits.tsv]  # candidates for either trait; leave out to discover them
     # directions: both     # or x_to_y, y_to_x: the other effect is known to be absent
-    # transform: none      # or log, standardize, inverse_normal; or {x: log, y: none}
+    # transform: null      # each trait's own; or none, log, standardize, inverse_normal; or {x: log, y: none}
     # units: {x: kg/m2, y: mmHg}        # for the report's sentences; none by default
     # covariates: [age]    # would replace the global list
     # where: {sex: 2}      # would keep only the samples with these values; also {age: ">= 65"}

@@ -27,7 +27,7 @@ def parse(ours: list[str], extra: Sequence[str]) -> tuple[ArgumentParser, Namesp
     try:
         with redirect_stderr(said):
             parser, args = parse_arguments([*ours, *words])
-            if defaults := _defaults(args, words):
+            if defaults := _defaults(args):
                 parser, args = parse_arguments([*defaults, *ours, *words])
     except SystemExit as stop:
         if not stop.code:
@@ -57,13 +57,14 @@ def _profile(name: str) -> str:
     return name
 
 
-def _defaults(args: Namespace, words: list[str]) -> list[str]:
+def _defaults(args: Namespace) -> list[str]:
     if is_local(args):
         memory_mb = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") >> 20
         cores = [] if args.cores or args.jobs else ["--cores", "all"]
         return cores + ([] if args.resources else ["--resources", f"mem_mb={memory_mb}"])
-    chosen = any(word.startswith("--slurm-status-command") for word in words)
-    return ["--slurm-status-command", "squeue"] if args.executor == "slurm" and not (chosen or _sacct_works()) else []
+    if args.executor == "slurm" and not isinstance(args.slurm_status_command, str):
+        return ["--slurm-status-command", "sacct" if _sacct_works() else "squeue"]
+    return []
 
 
 def _sacct_works() -> bool:

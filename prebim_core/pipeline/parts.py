@@ -21,7 +21,7 @@ class Part:
     """One trait of an analysis, or X and Y together: where its values are, and where its SNPs come from."""
 
     role: str  # "x", "y", "confounder", "negative_control", or "pair"
-    owner: int | None = None  # its column of `Candidates.owners`
+    owner: int | None = None  # its column of `Candidates.owners`: X, Y, the cohort's confounders, the others
     design: int | None = None  # 0 is the analysis's design, and the others follow
     gwas: GwasSpec | None = None
     gwas_key: str = ""  # the wildcard of its GWAS file

@@ -1,5 +1,6 @@
 import os
 import shlex
+from pathlib import Path
 
 import pytest
 
@@ -36,9 +37,7 @@ def test_sacct_is_asked_where_it_works(parse, tmp_path, monkeypatch, status, com
 
 def test_relative_paths_start_where_the_command_was_given(parse, tmp_path):
     found = parse("--report", "mine.html", "--conda-prefix", "envs", "--jobscript", "job.sh")
-    assert [os.path.dirname(path) for path in (found.report, found.conda_prefix, found.jobscript)] == [
-        str(tmp_path)
-    ] * 3  # noqa: PTH120
+    assert {Path(path).parent for path in (found.report, found.conda_prefix, found.jobscript)} == {tmp_path}
     (tmp_path / "my status.sh").touch()
     (tmp_path / "normal").mkdir()
     command = arguments._anchored("cluster_generic_status_cmd", "sh './my status.sh' -q normal {threads}")

@@ -34,13 +34,8 @@ class Pair:
         return tuple(name for name in self.given.negative_controls if name not in (self.x, self.y))
 
     @property
-    def instrumented(self) -> tuple[str, ...]:
-        """The traits that have SNPs of their own, in the order of `Candidates.owners`."""
-        return (self.x, self.y, *self.confounders)
-
-    @property
     def traits(self) -> tuple[str, ...]:
-        return (*self.instrumented, *self.negative_controls)
+        return (self.x, self.y, *self.confounders, *self.negative_controls)
 
 
 def expand_pairs(config: Config, columns: Callable[[], list[str]]) -> dict[str, Pair]:

@@ -91,6 +91,7 @@ class Study:
         pair, parts, designs = self.pairs[analysis], [], count()
         roles = ["x", "y", *["confounder"] * len(pair.confounders), *["negative_control"] * len(pair.negative_controls)]
         jointly, own = not self.from_gwas(analysis), pair.given.snps
+        owners = [pair.x, pair.y, *sorted(pair.confounders, key=lambda name: bool(self.trait(name).gwas))]
         unlisted = not own and not (self.trait(pair.x).snps and self.trait(pair.y).snps)
         parts.append(Part("pair", None, next(designs) if jointly else None, None, "", _key(own), jointly and unlisted))
         for k, (name, role) in enumerate(zip(pair.traits, roles, strict=True)):
@@ -99,7 +100,7 @@ class Study:
             parts.append(
                 Part(
                     role,
-                    owner=k if wants_snps else None,
+                    owner=owners.index(name) if wants_snps else None,
                     design=next(designs) if alone else None,
                     gwas=self.gwas(name),
                     gwas_key=_key([trait.gwas], trait.columns) if trait.gwas else "",

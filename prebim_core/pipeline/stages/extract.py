@@ -41,7 +41,7 @@ def run(
     sources = [(one, part.owner) for part, own in zip(parts, found, strict=True) for one in own]
     for part, folder in zip(parts, gwas_folders(parts, gwas), strict=True):
         if part.gwas and folder and part.owner is not None and not part.lists_key:
-            from prebim_core.instruments.gwas.harmonise import gwas_candidates
+            from prebim_core.instruments.gwas.other_traits import gwas_candidates
 
             sources.append((gwas_candidates(part.gwas, folder, files, p), part.owner))
     chosen = combine(sources, 2 + sum(part.role == "confounder" for part in parts))

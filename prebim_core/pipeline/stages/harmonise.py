@@ -3,8 +3,9 @@
 from dataclasses import replace
 from pathlib import Path
 
-from prebim_core.instruments.gwas.harmonise import harmonise, write_harmonised
+from prebim_core.instruments.gwas.harmonise import harmonise
 from prebim_core.instruments.gwas.sources import Source
+from prebim_core.instruments.gwas.table import write_harmonised
 from prebim_core.io.genotypes.formats import open_genotypes
 from prebim_core.io.snp_lists.exclusions import read_exclusions
 from prebim_core.notes import Note
@@ -50,7 +51,7 @@ def run(
     files, exclusions = [open_genotypes(fileset) for fileset in filesets], read_exclusions(exclude)
     found = harmonise(sources, files, reference, filters, exclusions, pruning, p, error_correlation, shared, threads)
     if design:
-        notes = [*notes, *sample_notes(qc, relatives), *design.notes]
+        notes = [*notes, *sample_notes(qc, relatives)]
         model = design.model.summary if design.model else None
         shown = replace(shown, sample_flow=design.flow, descriptions=design.descriptions, model=model)
     noted = replace(found.summaries, notes=tuple(dict.fromkeys([*notes, *found.summaries.notes])))

@@ -77,15 +77,15 @@ def run(
 
 def _with_gwas_traits(moments: Moments, chosen: Instruments, parts: list[Part], gwas: list[Path]) -> Moments:
     """The confounders and negative controls in the config's order, from the cohort or from a GWAS."""
-    from prebim_core.instruments.gwas.harmonise import other_trait
+    from prebim_core.instruments.gwas.other_traits import other_trait
 
-    others, measured = [], iter(moments.others)
+    others, measured, notes = [], iter(moments.others), list(moments.notes)
     for part, folder in zip(parts[3:], gwas_folders(parts[3:], gwas), strict=True):
-        other = (
-            other_trait(part.gwas, folder, moments.variants, moments.eaf, part.role)
-            if part.gwas and folder
-            else next(measured)
-        )
-        own = None if part.owner is None or chosen.owners is None else chosen.owners[:, part.owner]
-        others.append(replace(other, own=own))
-    return replace(moments, others=tuple(others))
+        if part.gwas and folder:
+            other, said = other_trait(part.gwas, folder, moments.variants, moments.eaf, part.role)
+            notes += said
+            own = None if part.owner is None or chosen.owners is None else chosen.owners[:, part.owner]
+            others.append(replace(other, own=own))
+        else:
+            others.append(next(measured))
+    return replace(moments, others=tuple(others), notes=tuple(dict.fromkeys(notes)))

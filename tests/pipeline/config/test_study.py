@@ -55,7 +55,7 @@ def test_a_trait_without_snps_is_scanned_and_a_negative_control_is_not(study):
     analysis = {"x": "bmi", "y": "m_1", "confounders": ["ldl", "m_2"], "negative_controls": "oddity"}
     parts = study(analysis, traits={"bmi": {"snps": "bmi.txt"}, "ldl": {"gwas": "ldl.gz"}}).parts("a")
     assert [(part.role, part.design) for part in parts if part.scanned] == [("pair", 0), ("confounder", 1)]
-    assert [part.owner for part in parts] == [None, 0, 1, 2, 3, None]
+    assert [part.owner for part in parts] == [None, 0, 1, 3, 2, None]
 
 
 def test_beside_a_gwas_the_cohort_gives_one_trait(study):
