@@ -2,7 +2,9 @@
 
 import math
 
-from prebim_core.estimates import Direction, Estimate
+import numpy as np
+
+from prebim_core.estimates import Direction, Estimate, oriented
 from prebim_core.methods.registry import METHODS
 from prebim_core.report.findings import OBSERVATIONAL, Verdict, diagnostics_of, excludes_zero
 from prebim_core.report.formats import counted, listing, p_value, stated
@@ -54,6 +56,19 @@ def conventional(result: Result, verdict: Verdict) -> dict[str, Estimate]:
         if METHODS[name].own and name != MULTIVARIABLE
         if (estimate := fit.estimates.get(verdict.direction)) and not math.isnan(estimate.ci_low)
     }
+
+
+def snps_used(result: Result, verdict: Verdict) -> np.ndarray:
+    """The rows of the SNPs that the primary method or a conventional one used in this direction."""
+    estimates = (verdict.estimate, *conventional(result, verdict).values())
+    return np.array(sorted({j for estimate in estimates for j in estimate.snps}), dtype=int)
+
+
+def snp_effects(result: Result, verdict: Verdict) -> tuple[np.ndarray, np.ndarray]:
+    """All SNPs' marginal effects and their standard errors: row 0 for the exposure, row 1 for the outcome."""
+    letters = oriented(verdict.direction, "x", "y")
+    effects, errors = (np.array([result.snps[f"{k}_{letter}"] for letter in letters], float) for k in ("beta", "se"))
+    return effects, errors
 
 
 def conventional_diagnostics(result: Result, direction: Direction) -> dict[str, float]:
@@ -112,6 +127,9 @@ def disagreement(result: Result, verdict: Verdict) -> str:
     if found.get("intercept_p", 1) < 0.05:
         p = stated("p", p_value(found["intercept_p"]))
         parts.append(f"Egger's intercept ({p}) points to directional pleiotropy, which biases IVW and 2SLS.")
+    if found.get("cochran_p", 1) < 0.05:
+        p = stated("p", p_value(found["cochran_p"]))
+        parts.append(f"Cochran's Q ({p}) shows pleiotropy, against which the methods guard in different ways.")
     if apart == ["mr-egger-own"]:
         parts.append("MR-Egger is easily moved by an outlier, and biased where the SNPs are alike in strength.")
     return " ".join(parts)
@@ -123,7 +141,7 @@ def with_confounders(result: Result, verdict: Verdict) -> str:
     if "with_confounder_snps" in found:
         values = (found[f"with_confounder_snps{end}"] for end in ("", "_low", "_high"))
         aside = counted(int(found["n_confounder_snps"]), "SNP")
-        parts.append(f"With the confounders' {aside}, which were set aside: {verdict.with_interval(*values)}.")
+        parts.append(f"With the confounders' {aside}: {verdict.with_interval(*values)}.")
     if MULTIVARIABLE in list(result.fits)[1:]:
         direct = result.fits[MULTIVARIABLE].estimates.get(verdict.direction)
         if direct and direct.snps:

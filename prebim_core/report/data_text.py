@@ -63,7 +63,7 @@ def samples(result: Result, context: Context) -> str:
         return ""
     noun = "genotyped sample" if context.sample_flow else "reference sample"
     if not (removed := _removed(steps)):
-        return f"No {noun} was left out."
+        return f"No {noun} was left out." if context.sample_flow else ""
     return f"Of {counted(steps[0].remaining, noun)}, we left out {removed}."
 
 

@@ -111,12 +111,12 @@ ASSUMPTIONS = (
     Check(
         "standardized_effect",
         "Effect in SD per SD",
-        f"Beyond ±{LARGE_EFFECT:g}, suspect a shared factor. A binary trait counts in SDs of liability.",
+        f"Beyond ±{LARGE_EFFECT:g}, suspect a heritable confounder. A binary trait counts in SDs of liability.",
         worrying=lambda effect: abs(effect) > LARGE_EFFECT,
     ),
     Check(
         "shared_factor",
-        "Hint of a shared factor",
+        "Hint of a heritable confounder",
         "An effect that large, or an additional cluster of SNPs.",
         lambda found: "yes" if found else "no",
         bool,

@@ -29,11 +29,7 @@ RATIOS = {"log_odds": "odds ratio", "log_hazard": "hazard ratio"}  # by the outc
 # The badge on the page, the status in a line of plain text, and what it means.
 KINDS: dict[Kind, tuple[str, str, str]] = {
     "effect": ("Effect identified", "identified", ""),
-    "no_evidence": (
-        "Identified, with no evidence of an effect",
-        "identified",
-        "The interval's ends are the largest plausible effects.",
-    ),
+    "no_evidence": ("Identified, with no evidence of an effect", "identified", ""),
     "tentative": ("Tentative", "tentative", "Do not report this as a finding."),
     "not_identified": ("Not identified", "not identified", "This is not evidence that there is no effect."),
     "estimated": (
@@ -122,7 +118,9 @@ def verdict(result: Result, direction: Direction) -> Verdict:
     else:
         interval = f"{percent(result.settings.level)} {'CrI' if result.primary == BAYESIAN else 'CI'} "
         detail = _size(estimate, exposure, outcome, risk, to_sd, interval)
-        if result.n is None and not all(trait.unit or is_disease(trait) for trait in (exposure, outcome)):
+        if result.n is None and not all(
+            trait.unit or _in_sd(trait) or is_disease(trait) for trait in (exposure, outcome)
+        ):
             detail += " The units are those of each GWAS."
     doubt = ""
     if kind == "tentative":
@@ -221,9 +219,9 @@ def _size(estimate: Estimate, exposure: Trait, outcome: Trait, risk: bool, to_sd
         return f"{text}. This is not the effect of having {exposure.name}."
     if risk and exposure.sd:
         text += f", or {scaled(100 * exposure.sd, 'percentage points per SD')}"
-    elif ratio and exposure.sd and exposure.transform not in NORMALISED and exposure.sd != 1:
+    elif ratio and exposure.sd and not _in_sd(exposure):
         text += f", or {scaled(exposure.sd, 'per SD')}"
-    elif not ratio and math.isfinite(to_sd) and not {exposure.transform, outcome.transform} <= set(NORMALISED):
+    elif not ratio and math.isfinite(to_sd) and not (_in_sd(exposure) and _in_sd(outcome)):
         text += f", or {scaled(to_sd, 'SD per SD')}"
     return text + "."
 
@@ -253,11 +251,15 @@ def as_shown(beta: float, ratio: str) -> float:
     return beta if not ratio else math.inf if beta > 700 else math.exp(beta)
 
 
+def _in_sd(trait: Trait) -> bool:
+    return trait.transform in NORMALISED or (trait.sd == 1 and not trait.unit)
+
+
 def _unit(trait: Trait, plural: bool = False) -> str:
     if is_disease(trait):
         return f"unit of {trait.scale.replace('_', ' ')}"
-    if trait.transform in NORMALISED:
-        return NORMALISED[trait.transform]
+    if _in_sd(trait):
+        return NORMALISED.get(trait.transform, "SD")
     unit = trait.unit or ("units" if plural else "unit")
     return f"log {unit}" if trait.transform == "log" else unit
 
@@ -265,7 +267,7 @@ def _unit(trait: Trait, plural: bool = False) -> str:
 def _unit_of(trait: Trait, plural: bool = False) -> str:
     """A bare "unit" says nothing without the trait's name."""
     unit = _unit(trait, plural)
-    named = trait.unit or trait.transform in NORMALISED or is_disease(trait)
+    named = trait.unit or _in_sd(trait) or is_disease(trait)
     return unit if named else f"{unit} of {trait.name}"
 
 

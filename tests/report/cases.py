@@ -1,22 +1,25 @@
 """Fitted analyses of several kinds, for the pages to show."""
 
+import math
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
-from prebim_core.analysis.fit import analyse, analyse_summaries
-from prebim_core.analysis.tables import table
+from prebim_core.analysis.fit import analyse
+from prebim_core.analysis.tables import estimates_table, table
 from prebim_core.api import fit_moments
-from prebim_core.estimates import Estimate, Settings
+from prebim_core.estimates import DIRECTIONS, Estimate, Settings
 from prebim_core.methods.registry import METHODS
 from prebim_core.moments import Moments
 from prebim_core.notes import Note, Step
 from prebim_core.records.context import Context
+from prebim_core.records.gwas import Harmonising, Study
 from prebim_core.records.instruments import Pruning, ScanSummary
+from prebim_core.records.models import ModelSummary
 from prebim_core.records.phenotypes import Description
-from prebim_core.records.qc import Histogram, QcSummary, SampleFilters, VariantFilters
-from prebim_core.summaries import Summaries
+from prebim_core.records.qc import Histogram, KinshipSummary, QcSummary, SampleFilters, VariantFilters
+from prebim_core.summaries import OtherTrait, Summaries
 from prebim_core.traits import Trait
 from prebim_core.variants import Variants
 
@@ -78,9 +81,7 @@ def summaries(m=40):
     angle = np.select([np.arange(m) < 0.5 * m, np.arange(m) < 0.8 * m], [0.3, 1.67], rng.uniform(0, np.pi, m))
     beta_x, beta_y = 0.002 * (size * [np.cos(angle), np.sin(angle)] + rng.normal(size=(2, m)))
     se, variants = np.full(m, 0.002), Variants.named([f"rs{j}" for j in range(m)])
-    return analyse_summaries(
-        Summaries(variants, beta_x, se, beta_y, se), ["prebim-mix", "mr-egger"], Settings(), "gwas"
-    )
+    return analyse(Summaries(variants, beta_x, se, beta_y, se), ["prebim-mix", "mr-egger"], Settings(), "gwas")
 
 
 @cache
@@ -104,6 +105,93 @@ def crowded(m=1_000):
     return replace(
         result, name="crowded", snps=snps, per_snp=per_snp.assign(se=per_snp["se"] * jitter), dropped=dropped
     )
+
+
+@cache
+def two_gwas():
+    """LDL raises the odds of CAD. Each has 30 SNPs; 8 more act on both through smoking, and 3 of LDL's on hair."""
+    rng, m = np.random.default_rng(6), 68
+    owner = np.repeat(np.array(["x", "y", "x"], dtype=object), [30, 30, 8])
+    through, size = np.arange(m) >= 60, rng.uniform(0.03, 0.09, m) * rng.choice([-1, 1], m)
+    smoking = 3 * size * through
+    ldl = size * (owner == "x")
+    cad = 0.45 * ldl + 2 * size * (owner == "y") + 0.5 * smoking
+    hair = np.where(np.arange(m) < 3, 0.04, 0)
+
+    def measured(effects, se):
+        return effects + rng.normal(0, se, m), np.full(m, se)
+
+    data = Summaries(
+        Variants.named([f"rs{j}" for j in range(m)]),
+        *measured(ldl, 0.003),
+        *measured(cad, 0.008),
+        x=Trait("LDL", unit="mmol/L", sd=0.9, n=180_000),
+        y=Trait("CAD", scale="log_odds", n=184_305, cases=60_801),
+        selected_by=owner,
+        others=(
+            OtherTrait(Trait("smoking", sd=1.0), "confounder", *measured(smoking, 0.003)),
+            OtherTrait(Trait("hair colour", sd=1.0), "negative_control", *measured(hair, 0.003)),
+        ),
+    )
+    methods = [name for name, method in METHODS.items() if method.summaries]
+    return analyse(data, methods, Settings(), "two_gwas")
+
+
+def two_gwas_context():
+    result = two_gwas()
+    flow = (Step("Rows in the file", 0, 9_455_778), Step("Not in the reference", 1_455_778, 8_000_000))
+    studies = (
+        Study(result.x, "x", "ldl.txt.gz", sd_source="derived", flow=flow, swapped=31, palindromic=4),
+        Study(result.y, "y", "cad.txt.gz", flow=flow, swapped=12, other_strand=2, proxies=3),
+        *(Study(trait, role, f"{trait.name}.tsv", sd_source="given") for trait, role in result.others),
+    )
+    return Context(
+        sample_qc=QcSummary((Step("Genotyped samples", 0, 503),)),
+        snp_flow=(Step("Associated SNPs", 0, 4_000), Step("In LD with a stronger SNP", 3_932, 68, "ld.r2")),
+        pruning=Pruning(),
+        harmonising=Harmonising(studies, 5e-8, 503, 0.037, "estimated", 200_000),
+    )
+
+
+@cache
+def followed_up():
+    """A survival trait among relatives, with many warnings. The numbers are those of `cohort`."""
+    moments = cohort()
+    death = Trait("death", scale="log_hazard", mean=0.15, sd=0.36, cases=900, n=6_000, case="yes", follow_up=11.5)
+    x, y = replace(moments.x, heritability=0.31), replace(death, heritability=0.08)
+    codes = ("poorly_called", "weak_instruments", "something_new", "negative_control", "genomic_inflation")
+    notes = tuple(Note("warning", code, "A message.", "Advice.") for code in codes)
+    moments = replace(moments, x=x, y=y, relatives="mixed_model", notes=notes)
+    return analyse(moments, ["prebim-mix", "ivw", "naive"], Settings(), "followed_up")
+
+
+def relatives_context():
+    counts = np.zeros((50, 40), dtype=int)
+    counts[24:26, 0], counts[22:28, 8:12], counts[5:7, 24:30], counts[49, 0] = 150, 12, 3, 1
+    degrees = {"duplicate": 1, "first": 588, "second": 0, "third": 36}
+    kinship = KinshipSummary(degrees, 1_100, 12_000, np.linspace(0, 0.5, 51), np.linspace(0, 0.04, 41), counts)
+    context = listed_context()
+    model = ModelSummary("mixed_model", "close_pairs", n_pairs=625, heritability_se=(0.04, 0.03))
+    return replace(context, sample_qc=replace(context.sample_qc, kinship=kinship), model=model)
+
+
+REFUSED = (("screen.x0.=rare", "x0", "=rare", "=rare has 2 cases: <b>too few</b>."),)
+
+
+@cache
+def screen(xs=2, ys=30):
+    """One fit under many names, with other estimates: mostly null, some real, some missing."""
+    rng, results = np.random.default_rng(7), []
+    base = replace(summaries(), fits={"prebim-mix": summaries().fits["prebim-mix"]}, notes=())
+    for x, y in ((Trait(f"x{i}", sd=1.0), Trait(f"metabolite_{j}", sd=1.0)) for i in range(xs) for j in range(ys)):
+        result = replace(base, name=f"screen.{x.name}.{y.name}", x=x, y=y)
+        for direction in DIRECTIONS:
+            status = str(rng.choice(["identified", "tentative", "not_identified"], p=[0.7, 0.1, 0.2]))
+            z = rng.normal() * rng.choice([1, 6], p=[0.8, 0.2])
+            numbers = (0.02 * z, 0.02, 0.02 * (z - 1.96), 0.02 * (z + 1.96), math.erfc(abs(z) / 2**0.5), 1.0, (0,) * 9)
+            result = with_estimate(result, direction, status, *(() if status == "not_identified" else numbers))
+        results.append(replace(result, estimates=estimates_table(result.name, result.fits, (x, y), None)))
+    return results
 
 
 def with_estimate(result, direction, *fields, **named):

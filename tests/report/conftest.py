@@ -17,6 +17,8 @@ PAGES = {
     "=cmd()": (cases.hostile, cases.hostile_context),
     "gwas": (cases.summaries, Context),
     "pooled": (cases.pooled, Context),
+    "two_gwas": (cases.two_gwas, cases.two_gwas_context),
+    "followed_up": (cases.followed_up, cases.relatives_context),
     "crowded": (cases.crowded, cases.scan_context),
 }
 
@@ -31,6 +33,9 @@ def written(tmp_path_factory):
         if name == "index":
             write_index([result() for result, _ in PAGES.values()], output / "index.html")
             return output / "index.html"
+        if name == "screen":
+            write_index(cases.screen(), output / "screen.html", cases.REFUSED)
+            return output / "screen.html"
         result, context = (make() for make in PAGES[name])
         write_tsv(output / name / "estimates.tsv", result.estimates)
         write_result(result, output / name)
@@ -40,7 +45,7 @@ def written(tmp_path_factory):
     return write
 
 
-@pytest.fixture(params=[*PAGES, "index"])
+@pytest.fixture(params=[*PAGES, "index", "screen"])
 def every_page(request):
     return request.param
 

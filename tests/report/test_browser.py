@@ -10,6 +10,7 @@ import pytest
 from statsmodels.stats.multitest import multipletests
 
 from prebim_core.report.palette import COLOURS
+from prebim_core.report.screen import screen_table
 from tests.report import cases
 
 ARROWS = {"x_to_y": "X→Y", "y_to_x": "Y→X", "unused": "unused"}
@@ -77,6 +78,40 @@ def test_the_estimates_are_those_of_the_table(visit, written, name):
         for heading, column in pairs.items():
             for text, value in zip(shown[heading], expected[column], strict=True):
                 assert_shows(text, value)
+
+
+def test_ratios_are_those_of_the_table(visit, written):
+    page = visit("two_gwas")
+    shown = table_on(page, "estimates_x_to_y").set_index("Method")
+    expected = tsv(written("two_gwas"), "estimates.tsv").query("direction == 'x_to_y'").set_index("method")
+    for method, row in shown.iterrows():
+        texts = [row["Odds ratio"], *row["95% interval"].split(" to "), row["Log ratio"]]
+        for text, value in zip(texts, expected.loc[method, ["ratio", "ratio_low", "ratio_high", "beta"]], strict=True):
+            assert_shows(text, value)
+    assert "mr-egger" not in shown.index and "all SNPs" in page.inner_text("#baselines")
+
+
+def test_only_the_three_gravest_warnings_are_open(visit):
+    page = visit("followed_up")
+    codes = page.eval_on_selector_all("#warnings li:visible", "all => all.map(item => item.dataset.code)")
+    assert codes == ["genomic_inflation", "negative_control", "weak_instruments"]
+    page.click("#warnings summary")
+    assert page.locator("#warnings li:visible").count() >= 5
+
+
+def test_a_screen_is_filtered_and_mapped(visit):
+    page, screen = visit("screen"), screen_table(cases.screen())
+    survivors = screen.query("status == 'identified' and p_holm < 0.05").sort_values("p")
+    page.select_option(".search select", "holm")
+    assert (
+        table_on(page, "analyses")["Effect"].tolist() == (survivors["exposure"] + " → " + survivors["outcome"]).tolist()
+    )
+    marked = page.eval_on_selector_all(".map a", "all => all.map(link => [link.title.split(':')[0], link.textContent])")
+    expected = {f"{r.exposure} → {r.outcome}": "▲" if r.beta > 0 else "▼" for r in survivors.itertuples()}
+    assert len(marked) == len(screen) and {pair: mark for pair, mark in marked if mark in "▲▼"} == expected
+    assert page.locator("#in-words p b").count() == len(survivors)
+    page.select_option(".search select", "refused")
+    assert table_on(page, "analyses")["Result"].tolist() == [f"Not analysed{cases.REFUSED[0][3]}"]
 
 
 def test_the_cards_give_the_estimate_in_units_and_in_standard_deviations(visit, written):
@@ -155,7 +190,7 @@ def test_pointing_names_a_snp_and_a_figure_can_be_saved(visit):
     assert ElementTree.parse(saving.value.path()).getroot().tag == "{http://www.w3.org/2000/svg}svg"
 
 
-@pytest.mark.parametrize("name", ["main", "=cmd()"])
+@pytest.mark.parametrize("name", ["main", "=cmd()", "two_gwas", "followed_up"])
 def test_no_label_is_cut_off(visit, name):
     cut = visit(name).eval_on_selector_all(
         "svg text",
@@ -188,8 +223,9 @@ def test_the_index_corrects_for_every_effect_tested(visit, written):
         for text, value in zip(shown[heading][tested], multipletests(p[tested], method=method)[1], strict=True):
             assert_shows(text, value)
     sort_by(page, "analyses", "Estimate")
+    in_order = primary.sort_values("beta").reset_index()
     sorted_betas = [text.split()[0] for text in table_on(page, "analyses")["Estimate (interval)"]]
-    for text, value in zip(sorted_betas, primary["beta"].sort_values(), strict=True):
+    for text, value in zip(sorted_betas, in_order["ratio"].fillna(in_order["beta"]), strict=True):
         assert_shows(text, value)
     links = page.eval_on_selector_all("#in-words a", "all => all.map(link => link.href)")
     assert links == [written(name).as_uri() for name in shown["Analysis"].unique()]

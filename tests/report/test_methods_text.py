@@ -10,6 +10,7 @@ import prebim_core as pb
 from prebim_core.notes import Step
 from prebim_core.records.context import Context
 from prebim_core.records.instruments import Pruning
+from prebim_core.records.models import ModelSummary
 from prebim_core.records.qc import VariantFilters
 from prebim_core.report.methods_text import describe_run
 from prebim_core.report.references import REFERENCES
@@ -83,14 +84,43 @@ def test_a_widened_interval_is_reported(name, cause):
     assert_says(text, [cause, "for the effect of LDL by a factor of 1.37"], ["effect of BMI by"])
 
 
-def test_each_citation_has_its_reference():
-    text = methods_of(cases.found(), cases.listed_context()) + methods_of(cases.pooled())
-    assert set(re.findall(r"\(([A-Z][^()]* \d{4})\)", text)) <= set(REFERENCES)
+def test_two_gwas():
+    said = ["two-sample", "cad.txt.gz, 184,305 samples, 60,801 cases", "503 reference samples", "For 3 SNPs missing"]
+    said += ["200,000 null SNPs, as 0.037", "log odds ratios", "multivariable MR", "against hair colour", "Steiger"]
+    unsaid = ["logistic", "genotyped sample", "SNP's mean", "share no samples", "deviation of 1", "No covariates"]
+    assert_says(methods_of(cases.two_gwas(), cases.two_gwas_context()), said, unsaid)
+
+
+def test_a_follow_up_time_among_relatives():
+    said = ["900 events and median follow-up 11.5", "Cox regression", "625 close pairs", "0.31 (SE 0.04) for BMI"]
+    assert_says(methods_of(cases.followed_up(), cases.relatives_context()), said, ["siblings", "logistic", "Egger"])
+    assert_says(methods_of(cases.followed_up()), ["linear mixed model.", "0.31 for BMI"], ["KING", "SE"])
+
+
+def siblings_text():
+    context = Context(model=ModelSummary("within_family", n_families=2_500, source="parents"))
+    return methods_of(replace(cases.found(), relatives="within_family"), context)
+
+
+def test_siblings():
+    assert_says(siblings_text(), ["2,500 sibships (from the parents"], ["mixed model", "heritability"])
+
+
+def test_covariates_are_under_strobe_item_6c():
+    context = cases.listed_context()
+    items = checklist(cases.found(), context, describe_run(cases.found(), context), has_checks=True)
+    assert [item.number for item in items if "age and sex" in item.answer] == ["6c"]
+
+
+def test_each_citation_has_its_reference_and_each_reference_is_cited():
+    text = methods_of(cases.found(), cases.listed_context()) + methods_of(cases.pooled()) + siblings_text()
+    text += methods_of(cases.two_gwas()) + methods_of(cases.followed_up(), cases.relatives_context())
+    assert set(re.findall(r"\(([A-Z][^()]* \d{4})\)", text)) == set(REFERENCES)
     for citation, reference in REFERENCES.items():
         assert reference.startswith(citation.split()[0]) and f"({citation[-4:]})" in reference
 
 
-@pytest.mark.parametrize("case", [cases.found, cases.no_snps, cases.one_way, cases.summaries, cases.pooled])
+@pytest.mark.parametrize("case", [cases.found, cases.no_snps, cases.one_way, cases.two_gwas, cases.pooled])
 def test_every_strobe_item_is_answered_or_left_to_the_author(case):
     items = checklist(case(), Context(), describe_run(case(), Context()), has_checks=case is not cases.no_snps)
     assert {int(re.match(r"\d+", item.number)[0]) for item in items} == set(range(1, 21))

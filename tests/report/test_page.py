@@ -39,7 +39,7 @@ def test_nothing_in_a_page_points_elsewhere(written, every_page):
 
 
 def test_every_figure_is_saved(written):
-    both = ("methods", "posterior", "snp_forest", "funnel", "leave_one_snp_out", "leave_one_chromosome_out")
+    both = ("scatter", "methods", "posterior", "snp_forest", "funnel", "leave_one_snp_out", "leave_one_chromosome_out")
     expected = {f"{name}_{direction}" for name in both for direction in ("x_to_y", "y_to_x")}
     expected |= {"effects", "snp_plane", "flow_samples", "flow_snps", "qc_sample_missing_rate"}
     files = {path.name for path in written("main").with_name("figures").iterdir()}
@@ -101,8 +101,8 @@ def test_a_small_count_is_withheld(written):
     assert "withheld" in row and not re.search(r"\d", row)
 
 
-@pytest.mark.parametrize("primary", ["naive", "sisvive"])
-def test_a_primary_method_without_instruments_or_without_an_interval(primary, tmp_path):
+@pytest.mark.parametrize("primary", ["naive", "sisvive", "mr-egger-own"])
+def test_a_primary_method_that_identifies_nothing(primary, tmp_path):
     write_report(pb.fit_moments(cases.cohort(n=1_000), [primary], "x_to_y"), Context(), tmp_path)
     page = (tmp_path / "report.html").read_text()
     assert "Effect identified" not in page and "The estimate is" in page and not re.search(r"\bnan\b", page)
@@ -118,7 +118,14 @@ def test_a_competing_cluster_is_drawn_and_read_in_its_own_direction():
 
 
 def test_every_diagnostic_has_an_explanation():
-    for result in (cases.found(), cases.one_way(), cases.summaries(), cases.pooled()):
+    for result in (
+        cases.found(),
+        cases.one_way(),
+        cases.summaries(),
+        cases.pooled(),
+        cases.two_gwas(),
+        cases.followed_up(),
+    ):
         groups = checks_of(result)
         assert "Strength" in groups
         assert [row.check.name for row in groups.get("Other", ())] == []

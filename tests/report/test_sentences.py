@@ -8,6 +8,8 @@ from prebim_core.report.alerts import warnings_of
 from prebim_core.report.findings import headline, verdict
 from tests.report import cases
 
+ODDS = {"scale": "log_odds"}
+
 
 def answering(*fields, **named):
     named = {"snps": tuple(range(8)), **named}
@@ -49,12 +51,32 @@ def test_a_direction_declared_absent_is_not_called_a_result():
         ({"transform": "standardize"}, {"transform": "standardize"}, "0.300 SD per SD (95% CrI 0.200 to 0.400)."),
         ({}, {"binary": True}, "The risk difference is 0.300 per kg/m² (95% CrI 0.200 to 0.400), or 120 percentage"),
         ({"binary": True}, {}, "its size is not the effect of having BMI."),
+        ({"unit": "", "sd": 1.0}, {"unit": "", "sd": 1.0}, "The estimate is 0.300 SD per SD (95% CrI 0.200 to 0.400)."),
+        ({}, ODDS, "odds ratio is 1.35 per kg/m² (95% CrI 1.22 to 1.49), or 3.32 per SD (2.23 to 4.95)."),
+        ({"transform": "standardize"}, {"scale": "log_hazard"}, "hazard ratio is 1.35 per SD (95% CrI 1.22 to 1.49)."),
+        (ODDS, {}, "0.300 mmol/L per unit of log odds (95% CrI 0.200 to 0.400), or 0.208 per doubling of the odds"),
+        (ODDS, ODDS, "odds ratio is 1.35 per unit of log odds (95% CrI 1.22 to 1.49), or 1.23 per doubling of the"),
     ],
 )
 def test_units(x, y, detail):
     result = answering("identified", 0.3, 0.05, 0.2, 0.4)
-    result = replace(result, x=replace(result.x, sd=4.0, **x), y=replace(result.y, sd=2.0, **y))
+    result = replace(result, x=replace(result.x, **{"sd": 4.0} | x), y=replace(result.y, **{"sd": 2.0} | y))
     assert detail in verdict(result, "x_to_y").detail
+
+
+@pytest.mark.parametrize(
+    ("assumes", "said", "unsaid"),
+    [("valid_instruments", "valid instruments", "pleiotropy"), ("balanced_pleiotropy", "balanced pleiotropy", "valid")],
+)
+def test_an_estimate_says_what_it_rests_on(assumes, said, unsaid):
+    result = answering("identified", 0.3, 0.05, 0.2, 0.4, assumes=assumes)
+    for text in (headline(result, "x_to_y"), verdict(result, "x_to_y").basis):
+        assert said in text and unsaid not in text
+
+
+def test_a_failed_negative_control_qualifies_its_own_direction():
+    assert "negative control" in verdict(cases.two_gwas(), "x_to_y").doubt
+    assert "negative control" not in verdict(cases.two_gwas(), "y_to_x").doubt
 
 
 def test_inflation_is_said_with_both_findings_and_comes_first():

@@ -133,13 +133,13 @@ def panel(
     half = min(columns(x.label) * CHARACTER * 0.45, width / 2)
     write(figure, min(max(left + across / 2, half), width - half), 7, x.label, ha="center")
     strokes: list[tuple[Place, Place]] = [((left, bottom), (left + across, bottom))]
-    for offset, text in _ticks(x, across):
+    for offset, text in ticks_of(x, across):
         strokes.append(((left + offset, bottom), (left + offset, bottom - 3.5)))
         write(figure, left + offset, bottom - 14, text, ha="center", size=SMALL)
     if y.label:
         write(figure, 12, bottom + up / 2, y.label, rotation=90, rotation_mode="anchor", ha="center")
         strokes.append(((left, bottom), (left, bottom + up)))
-        for offset, text in _ticks(y, up):
+        for offset, text in ticks_of(y, up):
             strokes.append(((left, bottom + offset), (left - 3.5, bottom + offset)))
             write(figure, left - 6, bottom + offset - 3, text, ha="right", size=SMALL)
     points = [point for stroke in strokes for point in (*stroke, (math.nan, math.nan))]
@@ -176,7 +176,7 @@ def draw_legend(figure: Any, keys: Sequence[tuple[str, dict[str, Any]]], top: fl
         write(figure, left + 34, y, label, size=SMALL)
 
 
-def _ticks(scale: Scale, length: float) -> list[tuple[float, str]]:
+def ticks_of(scale: Scale, length: float) -> list[tuple[float, str]]:
     """Each tick's distance from the start of the axis, and its text."""
     from matplotlib.ticker import MaxNLocator
 
@@ -186,7 +186,8 @@ def _ticks(scale: Scale, length: float) -> list[tuple[float, str]]:
         if not scale.ratios:
             ticks = {value: _tick(value) for value in locate(low, high)}
         elif high - low < math.log(3):
-            ticks = {math.log(ratio): f"{ratio:.8g}" for ratio in locate(*np.exp([low, high]).clip(1e-300, 1e300))}
+            ratios = locate(*np.exp(np.clip([low, high], -600, 600)))
+            ticks = {math.log(ratio): f"{ratio:.8g}" for ratio in ratios if ratio > 0}
         else:
             ticks = _ratio_ticks(low, high, room=36 * (high - low) / length)
     return [(length * (value - low) / (high - low), text) for value, text in ticks.items() if low <= value <= high]

@@ -6,12 +6,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import NormalDist
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from prebim_core.report.comparison import label, main_methods
+from prebim_core.report.comparison import conventional, label, main_methods, snp_effects, snps_used
 from prebim_core.report.figures.canvas import (
     CHARACTER,
     SMALL,
@@ -44,7 +44,7 @@ class Row:
     low: float
     high: float
     bold: bool = False
-    hollow: bool = False  # tentative
+    hollow: bool = False  # tentative, or not an instrument
     observational: bool = False
 
 
@@ -166,30 +166,54 @@ def posterior(result: Result, verdict: Verdict) -> Drawing | None:
 
 
 def per_snp(result: Result, verdict: Verdict) -> Drawing | None:
-    rows = _rows(_of(result.per_snp, verdict).sort_values("beta"), "snp", result)
+    """Of the primary method's instruments or, if it has none, of the exposure's own SNPs."""
+    table = _of(result.per_snp, verdict)
+    rows = _rows((table if len(table) else _marginal_ratios(result, verdict)).sort_values("beta"), "snp", result)
     if not rows:
         return None
+    rows = [replace(row, hollow=not len(table) and not verdict.has_estimate) for row in rows]
     typical = np.quantile([(row.low, row.high) for row in rows], [0.1, 0.9]).ravel()
     axes = forest(verdict, rows, limits_around([0, verdict.estimate.beta, *typical], _ends(rows), reach=0.5))
-    return finish(axes.figure, f"snp_forest_{verdict.direction}", "Each instrument's Wald ratio")
+    return finish(axes.figure, f"snp_forest_{verdict.direction}", "Each SNP's Wald ratio")
 
 
 def funnel(result: Result, verdict: Verdict) -> Drawing | None:
-    table = _usable(_of(result.per_snp, verdict))
-    if len(table) < 2 or not verdict.has_estimate:
+    """With the SNPs that the primary method left out: among those chosen for agreeing, no asymmetry could show."""
+    table, others = _marginal_ratios(result, verdict), conventional(result, verdict)
+    if len(table) < 2:
         return None
-    beta, precision, centre = table["beta"].to_numpy(), 1 / table["se"].to_numpy(), verdict.estimate.beta
-    z = _z(result)
-    half = max(np.abs(beta - centre).max(), 1.5 * z / np.median(precision))
+    beta, precision, used = table["beta"].to_numpy(), 1 / table["se"].to_numpy(), table["used"].to_numpy()
+    centre, z = next(e.beta for e in (verdict.estimate, *others.values()) if e.snps), _z(result)
+    distance = np.abs(beta - centre)
+    half = max(min(distance.max(), 10 * np.median(distance)), 1.5 * z / np.median(precision))
+    limits = padded(centre - half, centre + half)
     up = Scale("Precision (1 / SE)", (0, 1.1 * precision.max()))
-    axes = panel(direction_title(verdict), effect_scale(verdict, padded(centre - half, centre + half)), up)
+    axes = panel(direction_title(verdict), effect_scale(verdict, limits), up)
     reference(axes, verdict)
     heights = np.geomspace(z / half / 1.2, 1.1 * precision.max(), 40)
     for side in (-z, z):
         axes.plot(centre + side / heights, heights, color=GREY, linewidth=0.8, linestyle=":")
-    size = float(np.interp(len(beta), [20, 500], [5, 2]))
-    axes.plot(beta, precision, MARKERS[verdict.direction], color=COLOURS[verdict.direction], ms=size, mew=0)
-    return finish(axes.figure, f"funnel_{verdict.direction}", "Each instrument's Wald ratio against its precision")
+    size, inside = float(np.interp(len(beta), [20, 500], [5, 2])), (beta > limits[0]) & (beta < limits[1])
+    marks: list[tuple[np.ndarray, dict[str, Any]]] = [
+        (inside & used, {"marker": MARKERS[verdict.direction], "color": COLOURS[verdict.direction], "mew": 0}),
+        (inside & ~used, {"marker": "o", "color": GREY, "markerfacecolor": "white", "mew": size / 7}),
+        (beta <= limits[0], {"marker": 4, "color": GREY, "clip_on": False}),
+        (beta >= limits[1], {"marker": 5, "color": GREY, "clip_on": False}),
+    ]
+    for chosen, style in marks:
+        if chosen.any():
+            axes.plot(beta[chosen].clip(*limits), precision[chosen], ls="", ms=size, **style)
+    return finish(axes.figure, f"funnel_{verdict.direction}", "Each SNP's Wald ratio against its precision")
+
+
+def _marginal_ratios(result: Result, verdict: Verdict) -> pd.DataFrame:
+    """Outcome effect over exposure effect, with the first-order standard error."""
+    rows = snps_used(result, verdict)
+    (exposure, outcome), (_, error) = (part[:, rows] for part in snp_effects(result, verdict))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        columns = {"beta": outcome / exposure, "se": error / np.abs(exposure)}
+    columns |= {"snp": result.snps["snp"].to_numpy()[rows], "used": np.isin(rows, verdict.estimate.snps)}
+    return _usable(pd.DataFrame(columns))
 
 
 def leave_one_snp_out(result: Result, verdict: Verdict) -> Drawing | None:
@@ -228,8 +252,8 @@ def _compared(verdict: Verdict, rows: list[Row], name: str, title: str) -> Drawi
         return None
     anchors = [row for row in rows if (row.bold or row.observational) and math.isfinite(row.low)]
     narrowest = sorted((row for row in rows if math.isfinite(row.low)), key=lambda row: row.high - row.low)[:1]
-    core = [0, float(np.median(betas)), *_ends(anchors or narrowest)]
-    axes = forest(verdict, rows, limits_around(core, _ends(rows), reach=0.8), values=True)
+    core = [0, *np.quantile(betas, [0.25, 0.75]), *_ends(anchors or narrowest)]
+    axes = forest(verdict, rows, limits_around(core, _ends(rows), reach=1.5), values=True)
     return finish(axes.figure, f"{name}_{verdict.direction}", title)
 
 

@@ -41,7 +41,9 @@ def draw_all(result: Result, context: Context, verdicts: Sequence[Verdict]) -> d
             **{name: [draw(result, verdict) for verdict in wanted] for name, draw in BY_DIRECTION.items()},
             "scan": [qc.manhattan(context.scan), qc.qq(context.scan)] if context.scan else [],
             "flows": [
-                qc.flow("flow_samples", "Samples", context.whole_sample_flow, "Analysed"),
+                qc.flow(
+                    "flow_samples", "Samples", context.whole_sample_flow if context.sample_flow else (), "Analysed"
+                ),
                 qc.flow("flow_variants", "All variants", context.variant_flow, "Passed quality control"),
                 *(
                     qc.flow(

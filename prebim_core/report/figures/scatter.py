@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from prebim_core.estimates import Line, oriented
-from prebim_core.report.comparison import conventional, label
+from prebim_core.report.comparison import conventional, label, snp_effects, snps_used
 from prebim_core.report.figures.canvas import (
     CHARACTER,
     LEGEND_ROW,
@@ -92,11 +92,8 @@ def method_lines(result: Result, verdict: Verdict) -> Drawing | None:
     others = {name: e for name, e in conventional(result, verdict).items() if name in METHOD_LINES}
     if not others and result.primary not in METHOD_LINES:
         return None
-    rows = np.array(sorted({j for e in (verdict.estimate, *others.values()) for j in e.snps}), dtype=int)
-    letters = oriented(verdict.direction, "x", "y")
-    effects, errors = (
-        result.snps[[f"{k}_{letter}" for letter in letters]].to_numpy(float)[rows].T for k in ("beta", "se")
-    )
+    rows = snps_used(result, verdict)
+    effects, errors = (part[:, rows] for part in snp_effects(result, verdict))
     shown = np.isfinite(effects + errors).all(axis=0)
     if not shown.any():
         return None
