@@ -64,20 +64,21 @@ def with_unique_names(data: Data) -> Data:
     repeated = {name for name, count in Counter(variants.snp).items() if count > 1}
     if not repeated:
         return data
-    names = [
-        f"{name}:{other}:{effect}" if name in repeated and other and effect else name
-        for name, other, effect in zip(variants.snp, variants.other_allele, variants.effect_allele, strict=True)
-    ]
-    counts, numbers = Counter(names), Counter[str]()
-    for j, name in enumerate(names):
-        while counts[name] > 1 and names[j] in counts:
-            numbers[name] += 1
-            names[j] = f"{name}#{numbers[name]}"
+    columns = list(zip(variants.snp, variants.other_allele, variants.effect_allele, strict=True))
+    copies, taken, numbers = Counter(columns), set(variants.snp), Counter[str]()
+    names = variants.snp.astype(object)
+    for j, spelling in enumerate(columns):
+        if (name := spelling[0]) in repeated:
+            names[j] = ":".join(spelling) if all(spelling) and copies[spelling] == 1 else name
+            while names[j] in taken:
+                numbers[name] += 1
+                names[j] = f"{name}#{numbers[name]}"
+            taken.add(names[j])
     message = (
         f"Some variants share an ID, to which their alleles or a number were added: {first_few(sorted(repeated))}."
     )
     notes = (*data.notes, Note("info", "ids_repeated", message))
-    return replace(data, variants=replace(variants, snp=np.array(names, dtype=object)), notes=notes)
+    return replace(data, variants=replace(variants, snp=names), notes=notes)
 
 
 def _parts(data: Moments | Summaries, methods: Sequence[str]) -> tuple[dict[str, Part], dict[str, np.ndarray]]:
