@@ -54,10 +54,8 @@ def _read_table(path: Path, cohort: Samples, least: float) -> tuple[np.ndarray, 
                 values.append(value)
     if values and np.isnan(values).all():
         raise InputError(f'The column "Kinship" of {path.name} has no values. Make the table again.')
-    message = f"The kinship table {path.name} lists no related pair, so it does nothing."
-    idle = [Note("warning", "no_related_pairs", message, "If the cohort has relatives, make the table again.")]
     if not kept:
-        return np.empty((0, 4)), idle
+        return np.empty((0, 4)), []
 
     def both(first: str, second: str) -> list[str]:
         return [row[columns[role]] for role in (first, second) for row in kept]
@@ -80,7 +78,7 @@ def _read_table(path: Path, cohort: Samples, least: float) -> tuple[np.ndarray, 
     genotyped = pairs[:, 0] >= 0
     used = np.column_stack([pairs, values, ibs0])[related & genotyped & (pairs[:, 0] != pairs[:, 1])]
     if not (absent := int((related & ~genotyped).sum())):
-        return used, [] if len(used) else idle
+        return used, []
     message = f"{absent:,} of the {related.sum():,} related pairs in {path.name} have a member who is not genotyped."
     if 2 * absent <= related.sum():
         return used, [Note("info", "kinship_of_others", message)]

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from itertools import filterfalse, repeat
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from prebim_core.notes import Note
 from prebim_core.records.samples import NO_FAMILY, Samples, locate_joined
 
 _POINT_ZERO = re.compile(r"(-?\d+)[.,]0+")
+_RESPELLABLE = re.compile(r"[\0.,+'\s](?:(?<=\0)0|(?<!\0)\d)")  # in IDs joined by "\0"
 _MILLIONS = re.compile(r"[1-9]\d{0,2}([,.'\s])\d{3}(?:\1\d{3})+")  # with one mark, 5.000 may be five
 _SCIENTIFIC = re.compile(r"\d(?:[.,](\d+))?([eE])\+(\d\d?)")
 
@@ -27,9 +29,12 @@ _MOST_VISITS = 5  # rows for each person, on average, in a column that could hol
 
 def respell(ours: np.ndarray, theirs: np.ndarray, source: str) -> tuple[np.ndarray, bool]:
     """Our IDs, spelt as in `theirs` where that can mean only one of them; and whether leading zeros were at stake."""
-    known, own = set(theirs), set(ours)
-    strays = own - known
-    if not strays:
+    known = set(theirs.tolist())
+    if not (strays := set(filterfalse(known.__contains__, ours.tolist()))):
+        return ours, False
+    own = set(ours.tolist())
+    # The usual strays are people who were not genotyped: no ID on either side has a mark or a leading zero.
+    if not any(_RESPELLABLE.search("\0" + "\0".join(ids)) for ids in (strays, known)):
         return ours, False
     whole = {text: _whole_number(text) for text in known}
     targets: dict[str, str | None] = {}
@@ -97,7 +102,7 @@ class RowSamples:
 
     @property
     def matched(self) -> int:
-        return len(np.unique(self.samples[self.samples >= 0]))
+        return int(np.count_nonzero(np.bincount(self.samples + 1)[1:]))
 
 
 def id_columns(header: Sequence[str], given: str | None) -> list[str]:
@@ -118,7 +123,8 @@ def match_samples(
         matches = _by_content(path, [name for name in header if name not in table.names], cohort, named, sheet)
     if matches is None:
         raise _no_match(table, named, family, cohort)
-    if matches.column in named and 2 * matches.matched < min(len(set(table.cells(matches.column))), len(cohort)):
+    twice = 2 * matches.matched
+    if matches.column in named and twice < len(cohort) and twice < len(set(table.cells(matches.column))):
         message = (
             f"Only {matches.matched:,} of the {len(cohort):,} genotyped samples are among the {len(table):,} rows of "
             f"{table.source}."
@@ -167,7 +173,8 @@ def _read_as_ids(table: Table, column: str, family: str | None, cohort: Samples,
 
 def _match(ours: Samples, cohort: Samples, column: str, given: bool) -> RowSamples:
     our_families, their_families = ours.has_families(), cohort.has_families()
-    iids_suffice = len(set(cohort.iid)) == len(cohort)
+    known = set(cohort.iid.tolist())
+    iids_suffice = len(known) == len(cohort)
     if our_families and their_families and not (given and iids_suffice and len(set(ours.iid)) == len(ours)):
         paired = _look_up(_pairs(ours), _pairs(cohort), cohort, ours.source)
         # One label for a whole file, such as the study's name, is no family ID.
@@ -175,7 +182,6 @@ def _match(ours: Samples, cohort: Samples, column: str, given: bool) -> RowSampl
         if (paired >= 0).any() or not labelled:
             return RowSamples(column, paired, _family_notes(ours, cohort, paired) if iids_suffice else ())
 
-    known = set(cohort.iid)
     by_family = their_families and not iids_suffice and len(set(cohort.fid)) == len(cohort)
     if by_family and (known.isdisjoint(ours.iid) or set(ours.iid) <= set(cohort.fid) > known):
         found = _look_up(ours.iid.tolist(), cohort.fid.tolist(), cohort, ours.source)
@@ -194,7 +200,7 @@ def _pairs(samples: Samples) -> list[str]:
 
 
 def _look_up(keys: list[str], known: list[str], cohort: Samples, source: str) -> np.ndarray:
-    places = {key: k for k, key in enumerate(known)}
+    places = dict(zip(known, range(len(known)), strict=True))
     if len(places) < len(known) and (shared := {key for key, n in Counter(known).items() if n > 1}.intersection(keys)):
         remedy = f"Only FID tells them apart: add that column to {source}." if cohort.has_families() else ""
         raise InputError(
@@ -202,7 +208,7 @@ def _look_up(keys: list[str], known: list[str], cohort: Samples, source: str) ->
             + (remedy or "Give each sample its own.")
         )
     places.pop("", None)
-    return np.array([places.get(key, -1) for key in keys], dtype=np.int64)
+    return np.fromiter(map(places.get, keys, repeat(-1)), np.int64, len(keys))
 
 
 def _family_notes(ours: Samples, cohort: Samples, paired: np.ndarray) -> tuple[Note, ...]:

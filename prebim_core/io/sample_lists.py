@@ -132,10 +132,3 @@ def _matches(rows: list[list[str]], k: int, cohort: Samples, source: str) -> int
         return len(set(_as_in(cohort.iid, [row[k] for row in rows if k < len(row)], source)).intersection(cohort.iid))
     except InputError:  # rounded numbers: if no column does better, they are refused as IDs
         return 1
-
-
-def read_related_pairs(path: Path, cohort: Samples, cutoff: float) -> np.ndarray:
-    from prebim_core.io.kinship import read_kinship
-
-    pairs = read_kinship([path], cohort, cutoff)
-    return np.column_stack([pairs.first, pairs.second])

@@ -113,5 +113,3 @@ def test_a_table_mostly_of_other_people_is_warned_of(tmp_path):
     (tmp_path / "k").write_text("ID1 ID2 Kinship\n11 12 0.2\n13 51 0.2\n52 53 0.2\n")
     (note,) = read_kinship([tmp_path / "k"], COHORT, 0.04).notes
     assert note.level == "warning" and "2 of the 3" in note.message
-    (tmp_path / "k").write_text("ID1 ID2 Kinship\n11 12 0.001\n")
-    assert [note.code for note in read_kinship([tmp_path / "k"], COHORT, 0.04).notes] == ["no_related_pairs"]
