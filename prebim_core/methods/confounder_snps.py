@@ -32,7 +32,8 @@ def _instruments(summaries: Summaries, sds: tuple[float, float], other: OtherTra
     effect, error = other.beta / sd, other.se / sd
     effects = np.array([summaries.beta_x / sds[0], summaries.beta_y / sds[1]])
     errors = np.array([summaries.se_x / sds[0], summaries.se_y / sds[1]])
-    covariance = np.array(other.correlations)[:, None] * error * errors
+    # A confounder that is a copy of X would otherwise differ from it by rounding error over a standard error of zero.
+    covariance = np.clip(other.correlations, -0.999, 0.999)[:, None] * error * errors
 
     def departure(ratio: np.ndarray) -> np.ndarray:
         """(b - ratio c) / SE"""

@@ -112,3 +112,22 @@ def test_a_negative_control_seldom_fails_by_chance_and_fails_for_effects_of_eith
     for shift in (1.2 * np.sign(draws[0].beta_x), 2.5 * np.sign(draws[0].beta_x) * (-1) ** np.arange(30)):
         assert fails(replace(draws[0], others=(replace(control, beta=control.beta + shift * control.se),)))
     assert analyse(draws[0], ["prebim-mix"], FORWARD, diagnostics=False).dropped.empty
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("role", ["confounder", "negative_control"])
+@pytest.mark.parametrize("case", ["unknown", "no effects", "no errors", "the exposure itself", "twice", "no SNPs"])
+def test_a_degenerate_other_trait_leaves_an_answer_or_a_reason(case, role):
+    data = study(5, of_z=0, z_to_x=0, z_to_y=0, x_to_y=0.3, role=role)
+    other, zeros = data.others[0], np.zeros(30)
+    others = {
+        "unknown": [replace(other, beta=zeros + np.nan, se=zeros + np.nan)],
+        "no effects": [replace(other, beta=zeros)],
+        "no errors": [replace(other, beta=zeros, se=zeros)],
+        "the exposure itself": [replace(other, beta=3 * data.beta_x, se=3 * data.se_x, correlations=(1.0, 0.3))],
+        "twice": [other, replace(other, trait=Trait("W", sd=3.0))],
+    }.get(case, [other])
+    data = replace(data, others=tuple(others)).subset(np.arange(0 if case == "no SNPs" else 30))
+    result = analyse(data, ["mr-egger", "multivariable"], Settings(), diagnostics=False)
+    assert (result.estimates["beta"].notna() | result.estimates["reason"].notna()).all() and result.dropped.empty
+    assert len(result.other_traits) == 2 * len(others) and not any(" nan" in note.message for note in result.notes)
