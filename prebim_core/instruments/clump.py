@@ -47,28 +47,31 @@ def clump(
         pair_tables = ld_kernel.pair_tables
     chrom, pos = candidates.variants.chrom[order], candidates.variants.pos
 
-    def read(members: np.ndarray, advance: Callable[[float], None]) -> Iterator[tuple[int, np.ndarray]]:
+    def clump_chromosome(members: np.ndarray, advance: Callable[[float], None]) -> Iterator[Clumped]:
+        """A block at a time. Each kept variant, the strongest first, takes from it those that it is in LD with."""
         blocks = [members[block] for block in split(len(members), rows_per_block(4 * calls.width, _READ_BYTES))]
         parts = map_in_order(lambda block: calls.packed(candidates.file[block], candidates.row[block]), blocks, threads)
+        kept: list[tuple[int, np.ndarray]] = []
         for block, packed in zip(blocks, parts, strict=True):
-            yield from zip(block.tolist(), packed, strict=True)
+            left, k = np.arange(len(block)), 0
+            while len(left):
+                if k == len(kept):
+                    if k > MAX_INSTRUMENTS:
+                        return
+                    kept.append((int(block[left[0]]), packed[left[0]].copy()))
+                    left = left[1:]
+                (index, own), k = kept[k], k + 1
+                near = np.flatnonzero(np.abs(pos[block[left]] - pos[index]) <= 1000 * kb)
+                if len(near):
+                    found = ld.haplotype_r2(pair_tables(own, list(packed[left[near]])).transpose(0, 2, 1))
+                    in_ld = found >= r2 - _R2_ROUNDING
+                    taken = zip(block[left[near[in_ld]]].tolist(), found[in_ld].tolist(), strict=True)
+                    yield from (Clumped(member, index, value) for member, value in taken)
+                    left = np.delete(left, near[in_ld])
             advance(len(block))
 
-    def clump_chromosome(members: Iterator[tuple[int, np.ndarray]]) -> Iterator[Clumped]:
-        kept = np.empty(0, np.int64)
-        calls_of: dict[int, np.ndarray] = {}
-        for member, packed in members:
-            near = kept[np.abs(pos[kept] - pos[member]) <= 1000 * kb].tolist()
-            found = ld.haplotype_r2(pair_tables(packed, [calls_of[k] for k in near])) if near else np.empty(0)
-            if len(in_ld := np.flatnonzero(found >= r2 - _R2_ROUNDING)):
-                yield Clumped(member, near[in_ld[0]], float(found[in_ld[0]]))
-            elif len(kept) > MAX_INSTRUMENTS:
-                return
-            else:
-                kept, calls_of[member] = np.append(kept, member), packed.copy()
-
     with progress("LD clumping", len(order)) as advance:
-        return [one for name in dict.fromkeys(chrom) for one in clump_chromosome(read(order[chrom == name], advance))]
+        return [one for name in dict.fromkeys(chrom) for one in clump_chromosome(order[chrom == name], advance)]
 
 
 def prune(

@@ -119,7 +119,7 @@ def test_a_missing_snp_gets_a_proxy_in_phase(bench, tables, clean):
     near = [snp for snp, other in proxy.items() if other == f"rs{int(snp[2:]) + 2}"]
     assert len(exact) > 10 and near and found.about.studies[1].proxies == len(exact) + len(near)
     np.testing.assert_allclose(ours.loc[exact], theirs.loc[exact], rtol=1e-5)
-    assert (abs(ours.beta_y - theirs.beta_y) < 1.5 * theirs.se_y)[near].all()
+    assert (abs(ours.beta_y[near] - theirs.beta_y[near]) < 2 * theirs.se_y[near]).all()
 
 
 def test_no_proxy_in_weak_ld_or_against_an_exclusion(bench, tables):

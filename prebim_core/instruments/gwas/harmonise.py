@@ -297,12 +297,20 @@ def _unusable(pool: _Pool, studies: Sequence[AnyStudy]) -> np.ndarray:
     return reasons
 
 
+def _strength(pool: _Pool, correlation: float) -> np.ndarray:
+    """The joint statistic. A proxy's z may be off by 3 sqrt(1 - r²), which must not displace a SNP that needs none."""
+    strength = pool.chi2(correlation)
+    for own, proxied in (pool.effects[:2], pool.effects[1::-1]):
+        z, at = own.beta / own.se, proxied.proxy != ""
+        added = np.abs(proxied.beta / proxied.se - correlation * z) - 3 * np.sqrt(np.abs(1 - proxied.proxy_r2))
+        strength[at] = 0.9999 * (z**2 + np.maximum(added, 0) ** 2 / (1 - correlation**2))[at]
+    return strength
+
+
 def _clumped(pool: _Pool, reference: Reference, pruning: Pruning, correlation: float) -> _Pool:
     if pruning.r2 is not None:
-        # Of two SNPs in full LD, that which needs no proxy is kept. Ties go by the genome's order, not the files'.
-        by_proxy = (pool.effects[0].proxy != "") | (pool.effects[1].proxy != "")
-        placed = genome_order(pool.candidates.variants)
-        strength = pool.chi2(correlation) * np.where(by_proxy, 1 - 1e-4, 1)
+        placed = genome_order(pool.candidates.variants)  # ties go by the genome's order, not the files'
+        strength = _strength(pool, correlation)
         order = placed[strongest_first(strength[placed], only_others(pool.candidates)[placed])]
         reasons, names = np.full(len(order), "", dtype=object), pool.candidates.variants.snp
         for one in clump(reference.calls, pool.candidates, order, pruning.r2, pruning.kb, reference.threads):
@@ -347,7 +355,7 @@ def _notes(about: Harmonising, pool: _Pool) -> list[Note]:
     for study, effects in zip(about.studies[:2], pool.effects, strict=False):
         if study.proxies:
             at = effects.proxy != ""
-            pairs = first_few(pool.candidates.variants.snp[at] + " by " + effects.proxy[at])
-            message = f"{study.proxies:,} SNPs are represented in {study.file} by LD proxies (harmonised.tsv): {pairs}."
+            pairs = first_few(pool.candidates.variants.snp[at] + " (by " + effects.proxy[at] + ")")
+            message = f"In {study.file}, LD proxies stand in for {study.proxies:,} of the SNPs: {pairs}."
             notes.append(Note("info", "proxies", message))
     return notes

@@ -70,7 +70,8 @@ def find_layout(path: Path, named: Named) -> Layout:
     if is_vcf_header(header):
         if len(header) > 10:
             raise InputError(f"{path.name} holds {len(header) - 9} studies. Take one out with bcftools view --samples.")
-        names, data = unpacked_vcf(header), list(map(unpacked_vcf, data))
+        data = list(map(unpacked_vcf, data))
+        names = [name if k < 5 or _cells(data, k) else "" for k, name in enumerate(unpacked_vcf(header))]
     elif has_row_names(header, data):
         names = ["", *header]
 
@@ -98,7 +99,7 @@ def _header_row(head: Sequence[Row], named: Named, source: str) -> int:
     """The row that has most names of columns. A comment that explains them is not as wide as the table."""
     wanted = {name.casefold() for name in named.values() if name}
     scores = [
-        count_known(row) + sum(cell.casefold() in wanted for cell in row) if len(row) + 1 >= len(head[-1]) else 0
+        count_known(row) + sum(cell.casefold() in wanted for cell in row) if _may_head(row, head[-1]) else 0
         for row in head[:200]
     ]
     scores = [score - 0.5 * (len(row) != len(head[-1])) for score, row in zip(scores, head, strict=False)]
@@ -109,6 +110,10 @@ def _header_row(head: Sequence[Row], named: Named, source: str) -> int:
             "its columns, and name any unusual ones in `columns`."
         )
     return scores.index(max(scores))
+
+
+def _may_head(row: Row, last: Row) -> bool:
+    return len(row) + 1 >= len(last) and not any(map(is_snp_name, row))
 
 
 def _with_named(roles: dict[str, list[Column]], names: Row, named: Named, source: str) -> dict[str, list[Column]]:

@@ -110,7 +110,8 @@ def _alleles(cells: Cells, names: pa.Array, layout: Layout) -> tuple[pa.Dictiona
         pairs.append(f"{effect}\t{next((one for one in others if one and one != effect and ',' not in one), '')}")
         is_alt.append(effect == own.get("alt", effect))
         is_ref.append(effect == own.get("ref"))
-    alleles = pa.DictionaryArray.from_arrays(codes, pa.array(pairs, pa.string()))
+    encoded = pa.array(pairs, pa.string()).dictionary_encode()
+    alleles = pa.DictionaryArray.from_arrays(encoded.indices.take(codes), encoded.dictionary)
     return alleles, np.array(is_alt, bool)[codes], np.array(is_ref, bool)[codes]
 
 

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 # In lower case, without punctuation. Where a file has several for one role, the first here is taken.
@@ -78,6 +79,7 @@ def _words(cell: str) -> list[str]:
     return re.findall(r"[a-z0-9]+", _BUILD_IN_NAME.sub("", cell.lower()))
 
 
+@lru_cache(maxsize=4096)
 def _name_and_group(cell: str) -> tuple[str, str]:
     """The longest known name at either end of the cell, and the rest."""
     words = _words(cell[:100])
