@@ -1,21 +1,25 @@
 """Two gzipped GWAS files to a report, against the time that `pandas.read_csv` needs just to read them.
 
-The files are simulated: one in GWAS-SSF's layout with rsIDs, one in regenie's with positions alone, other effect alleles
-and 5% of the rows missing. Each trait has 200 loci of 100 associated SNPs. The reference has 500 people.
+The files are simulated: one in GWAS-SSF's layout with rsIDs, one in regenie's with positions alone, other effect
+alleles and 5% of the rows missing. Each trait has 200 loci of 100 associated SNPs. The reference has 500 people.
 """
 
 import argparse
 import gzip
+import resource
 import shutil
 import sys
+import time
+from io import BufferedIOBase
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from harness import measure, prebim, print_runs, print_table
+from harness import Timing, measure, print_runs, print_table
 from pyarrow import csv
 from scipy.special import log_ndtr
+from watching import watch_run
 
 from prebim_core.kernels.packed import pack
 
@@ -72,10 +76,12 @@ def simulate(folder: Path, rows: int, every: int) -> None:
     (folder / "config.yaml").write_text(CONFIG)
 
 
-def write(handle, table: pa.Table, separator: str, header: bool) -> None:
+def write(handle: BufferedIOBase, table: pa.Table, separator: str, header: bool) -> None:
     sink = pa.BufferOutputStream()
     csv.write_csv(table, sink, csv.WriteOptions(include_header=False, delimiter=separator, quoting_style="none"))
-    handle.write(((separator.join(table.column_names) + "\n").encode() if header else b"") + sink.getvalue().to_pybytes())
+    handle.write(
+        ((separator.join(table.column_names) + "\n").encode() if header else b"") + sink.getvalue().to_pybytes()
+    )
 
 
 def main() -> None:
@@ -90,9 +96,15 @@ def main() -> None:
         simulate(folder, given.rows, given.every)
     shutil.rmtree(folder / "results", ignore_errors=True)
     read = "import pandas, sys; pandas.read_csv(sys.argv[1], sep='\\t'); pandas.read_csv(sys.argv[2], sep=' ')"
-    ours = measure(prebim("run", folder / "config.yaml", "--cores", given.cores))
+    started = time.perf_counter()
+    jobs = watch_run(folder, "--cores", given.cores)
+    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    ours = Timing(time.perf_counter() - started, used.ru_utime + used.ru_stime, max(job.peak_mb for job in jobs))
     theirs = measure([sys.executable, "-c", read, folder / "x.tsv.gz", folder / "y.regenie.gz"])
     print_runs({"prebim run": ours, "pandas.read_csv": theirs})
+    print()
+    rows = [(" ".join((job.rule, *job.wildcards)), job.seconds, job.cpu_seconds, job.peak_mb) for job in jobs]
+    print_table(["job", "seconds", "CPU seconds", "peak MB"], rows)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from prebim_core.io.genotypes.base import Genotypes
 from prebim_core.io.genotypes.subset import Calls
 from prebim_core.kernels import ld
 from prebim_core.notes import Note, Step
-from prebim_core.records.instruments import MAX_INSTRUMENTS, Candidates, Dropped, Pruning
+from prebim_core.records.instruments import MAX_INSTRUMENTS, Candidates, Dropped, Pruning, selected_by
 from prebim_core.records.phenotypes import Design
 from prebim_core.util.parallel import map_in_order, rows_per_block, split
 from prebim_core.util.progress import progress
@@ -107,9 +107,9 @@ def prune(
 
 
 def only_others(candidates: Candidates) -> np.ndarray:
-    """The SNPs that are a confounder's, and neither X's nor Y's."""
+    """The SNPs that are only a confounder's."""
     owners = candidates.owners
-    return np.zeros(len(candidates.row), bool) if owners is None else owners.any(axis=1) & ~owners[:, :2].any(axis=1)
+    return np.zeros(len(candidates.row), bool) if owners is None else selected_by(owners) == "other"
 
 
 def strongest_first(chi2: np.ndarray, last: np.ndarray) -> np.ndarray:

@@ -20,15 +20,17 @@ def combine(parts: Sequence[tuple[Candidates, int | None]], n_traits: int = 2) -
     file, row = np.concatenate([part.file for part in found]), np.concatenate([part.row for part in found])
     _, first, place = np.unique(file.astype(np.int64) << 40 | row, return_index=True, return_inverse=True)
 
-    owners = np.zeros((len(first), n_traits), bool)
+    owners = np.zeros((len(first), n_traits + 1), bool)
     aliases = np.full(len(first), "", dtype=object)
     signs = []
     for (part, owner), start, size in zip(parts, starts, sizes, strict=False):
         own = place[start : start + size]
         if owner is not None:
             owners[own, owner] = True
-        elif part.owners is not None:
-            owners[own, : part.owners.shape[1]] |= part.owners
+        elif part.owners is None:
+            owners[own, -1] = True
+        else:
+            owners[np.ix_(own, [*range(part.owners.shape[1] - 1), -1])] |= part.owners
         if part.aliases is not None:
             aliases[own] += part.aliases + ";"
         signs.append(np.zeros((len(first), len(part.lists)), np.int8))

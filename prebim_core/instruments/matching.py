@@ -290,11 +290,12 @@ def match_lists(
     """The union of the lists in genome order. Each listed SNP is there or has a reason; a GWAS is cut at `p` first.
 
     `owners` gives, for each list, the traits whose it is: 0 for X, 1 for Y, then the confounders.
+    A list of none is the pair's.
     """
     lists = _read(paths, p)
-    owned = np.zeros((len(lists), n_traits), bool)
+    owned = np.zeros((len(lists), n_traits + 1), bool)
     for path, traits in zip(paths, owners, strict=False):
-        owned[list(dict.fromkeys(paths)).index(path), list(traits)] = True
+        owned[list(dict.fromkeys(paths)).index(path), list(traits) or -1] = True
     lookup = look_up([snp for one in lists for snp in one.snps], files)
     resolved = [resolve(one.snps, lookup) for one in lists]
 
@@ -306,7 +307,7 @@ def match_lists(
     found = sorted(claims, key=lambda variant: (chrom_order(variant.chrom), variant))
     names = [_names(variant, [outcome for _, outcome in claims[variant]]) for variant in found]
     signs = np.zeros((len(found), len(lists)), np.int64)
-    whose = np.zeros((len(found), n_traits), bool)
+    whose = np.zeros((len(found), n_traits + 1), bool)
     for row, variant in enumerate(found):
         for k, outcome in claims[variant]:
             whose[row] |= owned[k]
@@ -324,7 +325,7 @@ def match_lists(
         dropped,
         _flow(len(found), dropped),
         tuple(note for pair in zip(lists, resolved, strict=True) for note in list_notes(*pair, lookup, p)),
-        owners=whose if owned.any() else None,
+        owners=whose if owned[:, :-1].any() else None,
         aliases=text_array([";".join(sorted({key for _, one in claims[v] for key in one.listed.ids})) for v in found]),
     )
 

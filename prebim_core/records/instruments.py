@@ -46,7 +46,9 @@ class Candidates:
     flow: tuple[Step, ...]
     notes: tuple[Note, ...] = ()
     chi2: np.ndarray | None = None  # the joint statistic, where a scan has computed it already
-    owners: np.ndarray | None = None  # (variants, traits): whose SNP each is, of X, Y and each confounder
+    # (variants, traits + 1): whose SNP each is, of X, Y and each confounder. The last column is for a candidate of the
+    # pair whose trait is not known, such as a hit of the joint scan.
+    owners: np.ndarray | None = None
     aliases: np.ndarray | None = None  # all the IDs that lists give each, joined by ";": qc.exclude may use any
 
     def take(self, rows: np.ndarray) -> "Candidates":
@@ -86,7 +88,13 @@ class Instruments:
     flow: tuple[Step, ...]  # likewise
     notes: tuple[Note, ...] = ()  # likewise
     inflation: float | None = None  # genomic inflation in the analysed sample, from a sample of variants
-    owners: np.ndarray | None = None  # as in Candidates; a row without a True is not known to be anyone's
+    owners: np.ndarray | None = None  # as in Candidates
+
+
+def selected_by(owners: np.ndarray) -> np.ndarray:
+    """As in `Summaries`. A SNP is "other" only if nothing but a confounder made it a candidate."""
+    x, y, unknown = owners[:, 0], owners[:, 1], owners[:, -1]
+    return np.select([x & y, x, y, owners.any(axis=1) & ~unknown], ["both", "x", "y", "other"], "").astype(object)
 
 
 def count_reasons(dropped: Iterable[Dropped]) -> str:

@@ -349,3 +349,13 @@ def test_real_ld_clumps_as_plink_does_in_any_layout(public_data, plink1, tmp_pat
 
     sources = bench.source("x", as_regenie(untidy(x)), sep=" "), as_metal(untidy(y))
     assert_same(bench.run(*sources, pruning=pruning, error_correlation=correlation), clean)
+
+
+def test_a_confounder_downstream_of_x_takes_none_of_the_pairs_snps(bench, panel, tables, clean):
+    x = tables[0]
+    downstream = x.assign(BETA=0.9 * x.BETA + np.random.default_rng(0).normal(0, x.SE)).drop(columns="P")
+    (bench.folder / "list").write_text("\n".join(clean.summaries.variants.snp))
+    for listed in (None, match_lists([bench.folder / "list"], [panel.genotypes], 5e-8)):
+        found = bench.run(*tables, downstream, listed=listed, error_correlation=0).summaries
+        assert found.variants.snp[found.selected_by != "other"].tolist() == clean.summaries.variants.snp.tolist()
+        assert found.others[0].own.sum() > 10

@@ -9,6 +9,7 @@ from prebim_core.instruments.combine import combine
 from prebim_core.io.genotypes.find import find_filesets
 from prebim_core.io.genotypes.formats import open_genotypes
 from prebim_core.records.alleles import Fit, compare
+from prebim_core.records.instruments import selected_by
 from tests.io.snp_lists.lists import Described, match, reasons, said
 
 SITES = Described("rs1 1 100 A G", "rs2 1 200 C A", "rs2 1 200 G A", ". 2 100 T C", "rs4 2 400 A T", "rs5 2 500 AT A")
@@ -255,8 +256,18 @@ def test_whose_each_snp_is_survives_a_union(tmp_path):
     for name, text in {"a": "rs1\nrs4\n", "b": "1:100\nrs5\nrs9\n", "c": "2:100\nrs5\n"}.items():
         (tmp_path / name).write_text(text)
     found = matching.match_lists([tmp_path / name for name in "aba"], [SITES], 5e-8, [[0], [1], [2]], 3)
-    assert found.owners.astype(int).tolist() == [[1, 1, 1], [1, 0, 1], [0, 1, 0]]
+    assert found.owners.astype(int).tolist() == [[1, 1, 1, 0], [1, 0, 1, 0], [0, 1, 0, 0]]
     union = combine([(found, None), (matching.match_lists([tmp_path / "c"], [SITES], 5e-8), 2)], 3)
     assert union.row.tolist() == [0, 3, 4, 5]
-    assert union.owners.astype(int).tolist() == [[1, 1, 1], [0, 0, 1], [1, 0, 1], [0, 1, 1]]
+    assert union.owners.astype(int).tolist() == [[1, 1, 1, 0], [0, 0, 1, 0], [1, 0, 1, 0], [0, 1, 1, 0]]
     assert union.flow[0].remaining - sum(step.removed for step in union.flow) == 4
+
+
+def test_a_candidate_of_the_pair_is_not_lost_to_a_confounder(tmp_path):
+    paths = [tmp_path / "pair", tmp_path / "confounder"]
+    for path, text in zip(paths, ["rs1\nrs4\n", "rs4\nrs5\n"], strict=True):
+        path.write_text(text)
+    pair, confounder = (matching.match_lists([path], [SITES], 5e-8) for path in paths)
+    together = matching.match_lists(paths, [SITES], 5e-8, [[], [2]], 3)
+    for found in (combine([(pair, None), (confounder, 2)], 3), together, combine([(together, None)], 4)):
+        assert selected_by(found.owners).tolist() == ["", "", "other"]

@@ -20,7 +20,7 @@ from prebim_core.io.genotypes.base import Genotypes
 from prebim_core.io.snp_lists.exclusions import Exclusions
 from prebim_core.notes import Note, Step
 from prebim_core.records.gwas import PROXY_R2, Harmonising, Study
-from prebim_core.records.instruments import MAX_INSTRUMENTS, Candidates, Dropped, Pruning
+from prebim_core.records.instruments import MAX_INSTRUMENTS, Candidates, Dropped, Pruning, selected_by
 from prebim_core.records.qc import VariantFilters
 from prebim_core.records.samples import Samples
 from prebim_core.summaries import OtherTrait, Summaries, joint_chi2
@@ -48,7 +48,7 @@ class _Pool:
 
     candidates: Candidates
     numbers: np.ndarray
-    listed: np.ndarray  # by the user, so that no threshold applies
+    listed: np.ndarray  # by the user for X or Y, so that no threshold applies
     effects: tuple[Effects, ...]  # of each study
 
     def take(self, rows: np.ndarray) -> "_Pool":
@@ -100,8 +100,8 @@ def harmonise(
     pool = replace(pool, effects=tuple(_settled(study, k, pool, eaf) for k, study in enumerate(studies)))
     pool = _with_proxies(pool, studies, exclusions)
     pool = pool.without(_unusable(pool, studies))
-    is_wanted = pool.listed | pool.owners.any(axis=1) | (pool.chi2(correlation) >= threshold)
-    pool = pool.without(np.where(is_wanted, "", f"not_associated: joint p above {p:g}").astype(object))
+    pool.owners[:, -1] &= pool.listed | (pool.chi2(correlation) >= threshold)
+    pool = pool.without(np.where(pool.owners.any(axis=1), "", f"not_associated: joint p above {p:g}").astype(object))
     pool = _clumped(pool, reference, pruning, correlation)
 
     joint = (pool.listed | (pool.chi2(correlation) >= threshold)) & ~only_others(pool.candidates)
@@ -120,7 +120,6 @@ def harmonise(
         )
         for k, (study, own) in enumerate(zip(studies[2:], pool.effects[2:], strict=True), 2)
     ]
-    kinds = [owners[:, 0] & owners[:, 1], owners[:, 0], owners[:, 1], owners.any(axis=1)]
     about = Harmonising(
         tuple(_described(study, own, pool.numbers) for study, own in zip(studies, pool.effects, strict=True)),
         p,
@@ -139,7 +138,7 @@ def harmonise(
         correlation,
         studies[0].study.trait,
         studies[1].study.trait,
-        selected_by=np.select(kinds, ["both", "x", "y", "other"], "").astype(object),
+        selected_by=selected_by(owners),
         selection_p=p,
         others=tuple(others),
         eaf=eaf[order],
@@ -196,7 +195,7 @@ def _gather(
     beyond = [k for k in (0, 1) if _is_out_of_reach(own[k], studies[1 - k])]
     beyond = beyond if len(beyond) == 1 else []
     x, y = studies[:2]
-    joint = nothing
+    joint = nothing if listed is None else reference.numbers(listed)
     if isinstance(x, Gwas) and isinstance(y, Gwas) and not beyond and listed is None:
         joint = (
             _joint_hits(x, y, correlation, chi2) if sources[0].candidates is sources[1].candidates is None else joint
@@ -212,11 +211,12 @@ def _gather(
     aliases, is_listed = np.full(len(numbers), "", dtype=object), np.zeros(len(numbers), bool)
     for one in effects:
         aliases += one.name + ";"
+    confounders = [source.candidates for source in sources[2:]]
     for part in given:
         at = np.searchsorted(numbers, reference.numbers(part))
-        is_listed[at] |= bool(part.lists)
+        is_listed[at] |= bool(part.lists) and not any(part is one for one in confounders)
         aliases[at] += "" if part.aliases is None else part.aliases + ";"
-    owners = np.column_stack([np.isin(numbers, one) for one in own])
+    owners = np.column_stack([np.isin(numbers, one) for one in (*own, joint)])
     dropped = list({one.snp.lower(): one for one in reversed(dropped)}.values())[::-1]  # both studies may have it
     flow = [Step("Associated or listed SNPs", 0, len(numbers) + len(dropped))]
     flow.append(Step("Not matched to the reference", len(dropped), len(numbers)))
