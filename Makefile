@@ -4,7 +4,7 @@ PYTHON ?= $(shell for p in python3 python3.12 python3.11; do $$p -c '$(SUPPORTED
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint install install-dev schema
+.PHONY: demo test lint docs install install-dev schema
 
 demo: install
 	$(BIN)/prebim demo demo
@@ -21,6 +21,10 @@ lint: install-dev
 
 schema: install
 	$(BIN)/python -m prebim_core.pipeline.config.model > config/config.schema.json
+	$(BIN)/python docs/generate.py
+
+docs: install-dev
+	$(BIN)/mkdocs build --strict
 
 install: .venv/installed
 install-dev: .venv/installed-dev

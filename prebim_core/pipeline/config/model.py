@@ -133,7 +133,7 @@ class Analysis(Section):
     directions: Literal["both", "x_to_y", "y_to_x"] = Field(
         default="both", description="One direction, if the other effect is known to be absent."
     )
-    transform: Transforms = Field(Transforms(), description="One transform for both traits, or one each.")
+    transform: Transforms = Field(Transforms(), description="For both traits, or `{x: log, y: none}`.")
     units: Units = Field(Units(), description="For the report's sentences.")
     covariates: Texts | None = Field(default=None, description="Replaces the global list.")
     where: dict[Text, Texts] = Field({}, description='Only the samples with these values, or as in `age: ">= 65"`.')
@@ -221,7 +221,7 @@ class Config(Section):
     id_column: Text | None = Field(default=None, description="By default found by its name, or by its values.")
     covariates: Texts = Field(default=[], description="Columns and terms: `age`, `age^2`, `age:sex`, `PC*`.")
     categorical: Texts = Field(default=[], description="Numeric columns to treat as categories.")
-    missing_values: Texts = Field(default=[], description="Codes beyond the usual ones, in every column.")
+    missing_values: Texts = Field(default=[], description="Further codes, in every column; `not -9` keeps -9.")
     traits: dict[Text, DeclaredTrait] = Field({}, description="A name that is not declared here is a column.")
     relatives: Relatives = Field(default="ignore", description="With `ignore`, `qc.kinship` removes relatives.")
     family: Text | None = Field(default=None, description="A column of sibships; by default, those with equal parents.")

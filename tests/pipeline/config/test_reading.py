@@ -95,5 +95,5 @@ def test_the_schema_is_current_and_strict():
 def test_the_manual_names_every_key():
     schema = Config.model_json_schema()
     keys = {key for section in (schema, *schema["$defs"].values()) for key in section["properties"]}
-    manual = (CHECKOUT / "docs" / "config.md").read_text()
-    assert [key for key in keys if not re.search(rf"`(\w+\.)?{key}[`.]", manual)] == []
+    manual = (CHECKOUT / "docs" / "reference" / "keys.md").read_text()
+    assert [key for key in keys if not re.search(rf"`{key}[`.]", manual)] == []
