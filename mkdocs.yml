@@ -3,9 +3,9 @@ site_description: Bi-directional Mendelian randomization with invalid instrument
 use_directory_urls: false  # so that site/index.html opens without a server
 exclude_docs: "*.py"
 theme:
-  name: material
-  font: false
-  features: [content.code.copy, navigation.sections]
+  name: readthedocs
+  highlightjs: false  # which would be fetched from the network
+  navigation_depth: 2
 markdown_extensions: [tables, pymdownx.superfences, {toc: {permalink: true}}]
 plugins:
   - search

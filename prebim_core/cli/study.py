@@ -112,7 +112,7 @@ def demo(folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to 
     with (output / paths.ESTIMATES).open(encoding="utf-8") as handle:
         rows = list(csv.DictReader(handle, delimiter="\t"))
     table = Table("Effect", "Truth", "Estimate", "95% interval", "Status", box=None, pad_edge=False)
-    for row in rows[: len(truth)]:  # The primary method comes first.
+    for row in rows[: len(truth)]:  # The first analysis and the primary method come first.
         beta, low, high = (
             row[key] if row[key] == "NA" else f"{float(row[key]):.3f}" for key in ("beta", "ci_low", "ci_high")
         )
