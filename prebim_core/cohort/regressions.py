@@ -14,7 +14,7 @@ from prebim_core.traits import Trait
 
 LEAST_CASES = 10
 CASES_PER_TERM = 5  # under this, a warning
-OVERSAMPLED = 0.35  # a share of cases that few cohorts have
+OVERSAMPLED = 0.32  # few cohorts have this share of cases, and a study with two controls for each case does
 HEAVY_TIES = 0.1
 _DETERMINED = 1e-5  # the variance of an outcome that the covariates leave in no doubt
 
