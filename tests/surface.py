@@ -95,7 +95,7 @@ def config():
             yield from keys(node["additionalProperties"], f"{path}.*")
 
     yield from keys(schema, "config")
-    for path in (CHECKOUT / "Snakefile", *(CHECKOUT / "workflow").rglob("*.smk")):
+    for path in (CHECKOUT / "Snakefile", *CHECKOUT.glob("workflow/Snakefile"), *CHECKOUT.glob("workflow/**/*.smk")):
         yield from (f"rule {name}" for name in re.findall(r"^\s*rule (\w+):", path.read_text(), re.M))
 
 

@@ -131,10 +131,12 @@ def _responses(
 
 
 def _selected_by(owners: np.ndarray | None) -> np.ndarray | None:
-    if owners is None or not owners.any():
+    """The last column marks the candidates of X or Y that are not known to be of which."""
+    if owners is None or not owners[:, :-1].any():
         return None
     of_x, of_y = owners.T[:2]
-    return np.select([of_x & of_y, of_x, of_y, owners.any(axis=1)], ["both", "x", "y", "other"], "").astype(object)
+    other = owners.any(axis=1) & ~owners[:, -1]
+    return np.select([of_x & of_y, of_x, of_y, other], ["both", "x", "y", "other"], "").astype(object)
 
 
 def hash_ids(samples: Samples) -> str:

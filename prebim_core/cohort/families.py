@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from statistics import NormalDist
 
 import numpy as np
 from scipy import linalg, sparse
@@ -21,6 +22,7 @@ NOT_AUTOSOMES = ("X", "Y", "XY", "MT")
 LARGEST_FAMILY = 2_000
 # Parent and child share an allele everywhere, but for errors. This is UK Biobank's cut-off between them and siblings.
 SIBLINGS_IBS0 = 0.0012
+KINSHIP_ERROR = 1.2  # an unrelated pair's standard error, times √variants, with some LD among them
 
 
 def relationship(
@@ -89,9 +91,11 @@ class DenseMatrix:
         return products, count
 
     def rotation(self) -> Rotation:
-        matrix = np.divide(self.products, self.n_variants, dtype=np.float64)
+        """In float32, which halves the time and the memory: K itself is known to three digits at best."""
+        matrix = self.products / np.float32(self.n_variants)
         values, vectors = linalg.eigh(matrix.T, overwrite_a=True, check_finite=False, driver="evd")
-        return Rotation(np.array([0, len(values)]), (Families(np.array([0]), vectors[None]),), values.clip(0))
+        groups = (Families(np.array([0]), vectors[None]),)
+        return Rotation(np.array([0, len(values)]), groups, values.clip(0).astype(np.float64))
 
 
 def components(n: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -101,9 +105,22 @@ def components(n: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     ]
 
 
+def chance_kinship(pairs: Pairs) -> float:
+    """What the estimate for an unrelated pair exceeds for one sample in fifty; 0 if the pairs are from a table."""
+    z = -NormalDist().inv_cdf(0.02 / max(len(pairs.samples), 1))
+    return z * KINSHIP_ERROR / pairs.n_variants**0.5 if pairs.n_variants else 0.0
+
+
 def close_families(pairs: Pairs) -> tuple[np.ndarray, Pairs, list[Note]]:
     """Each sample's family, and the pairs that were kept: too large a family loses its most distant ones."""
-    given = len(pairs := pairs.take(pairs.kinship > DEGREES["third"]))
+    least, notes = float(np.clip(chance_kinship(pairs), DEGREES["third"], DEGREES["first"])), []
+    if least > DEGREES["third"]:
+        message = (
+            f"The mixed model takes pairs with a kinship under {least:.3f} as unrelated: on {pairs.n_variants:,} "
+            "variants, chance alone gives many pairs that much."
+        )
+        notes.append(Note("info", "kinship_imprecise", message))
+    given = len(pairs := pairs.take(pairs.kinship > least))
     while True:
         labels = components(len(pairs.samples), pairs.first, pairs.second)
         crowded = np.flatnonzero(np.bincount(labels)[labels[pairs.first]] > LARGEST_FAMILY)
@@ -112,13 +129,13 @@ def close_families(pairs: Pairs) -> tuple[np.ndarray, Pairs, list[Note]]:
         weakest = crowded[np.argsort(pairs.kinship[crowded], kind="stable")[: len(crowded) // 10 + 1]]
         pairs = pairs.take(np.delete(np.arange(len(pairs)), weakest))
     if len(pairs) == given:
-        return labels, pairs, []
+        return labels, pairs, notes
     message = (
         f"The close pairs connect more than {LARGEST_FAMILY:,} samples into one family. To split it, the mixed model "
         f"takes the {given - len(pairs):,} most distant of the {given:,} pairs as unrelated."
     )
     advice = "Look for contaminated samples, which seem related to many (qc.heterozygosity_sd), and adjust for qc.pcs."
-    return labels, pairs, [Note("warning", "family_split", message, advice)]
+    return labels, pairs, [*notes, Note("warning", "family_split", message, advice)]
 
 
 def _by_size(labels: np.ndarray) -> tuple[np.ndarray, list[tuple[int, np.ndarray]]]:
@@ -170,6 +187,11 @@ def sibships(design: Design, files: Sequence[Genotypes], pairs: Pairs | None) ->
         why = "No two of them have the same father and mother in the genotype files"
         if (labels < 0).all() and pairs is not None:
             pairs = pairs.among(design.samples)
+            if chance_kinship(pairs) > DEGREES["first"]:
+                raise InputError(
+                    f"relatives: within_family found no sibships: kinship on {pairs.n_variants:,} variants cannot tell "
+                    "siblings from unrelated people. Give the whole genotype files, or name a column with `family`."
+                )
             labels, source = _without_singles(_by_kinship(pairs)), "kinship"
             lacking = len(pairs) and np.isnan(pairs.ibs0).all()
             why += ", and the kinship table has no IBS0 to tell siblings from parent and child" if lacking else ""

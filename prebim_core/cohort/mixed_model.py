@@ -69,7 +69,7 @@ def leave_chromosomes_out(
 ) -> dict[str, Residuals]:
     """A variant that is itself in K has part of its effect taken for the background's, and so loses power."""
     chromosomes, found = list(dict.fromkeys(matrix.chrom.tolist())), {}
-    traits, df = traits - traits.mean(axis=0), len(basis) - basis.shape[1]
+    traits, df = traits - basis @ (basis.T @ traits), len(basis) - basis.shape[1]
     with progress("Leaving each chromosome out", len(chromosomes)) as advance:
         for chrom in chromosomes:
             rows = np.flatnonzero(matrix.chrom == chrom)
@@ -93,8 +93,9 @@ def leave_chromosomes_out(
 
 
 def _apply_p(relationships: np.ndarray, h: float, basis: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    covariance = np.multiply(relationships, h, dtype=np.float64)
+    covariance = relationships * np.float32(h)
     covariance.flat[:: len(covariance) + 1] += 1 - h
     factor = linalg.cho_factor(covariance.T, lower=True, overwrite_a=True, check_finite=False)
-    on_basis, solved = (linalg.cho_solve(factor, part, check_finite=False) for part in (basis, columns))
+    solved = linalg.cho_solve(factor, np.hstack([basis, columns]).astype(np.float32), check_finite=False)
+    on_basis, solved = np.split(solved.astype(np.float64), [basis.shape[1]], axis=1)
     return solved - on_basis @ np.linalg.solve(basis.T @ on_basis, basis.T @ solved)

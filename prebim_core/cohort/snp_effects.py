@@ -74,7 +74,7 @@ def other_traits(
     read: Reader, m: int, design: Design, owners: np.ndarray | None, threads: int
 ) -> tuple[OtherTrait, ...]:
     """The columns of `owners` after X's and Y's are the confounders', in the order of `design.others`."""
-    owned = iter(() if owners is None else owners.T[2:])
+    owned = iter(() if owners is None else owners.T[2:-1])
     found, of_main = [], _unit_residuals(design) if design.others else None
     for other in design.others:
         assert other.rows is not None and of_main is not None

@@ -8,7 +8,7 @@ from prebim_core.errors import InputError
 from prebim_core.records.qc import Pairs
 from prebim_core.records.samples import Samples
 
-# A dense matrix costs each analysis time as n³, and about 32 n² bytes. So close pairs, if known, take over early.
+# A dense matrix costs each analysis time as n³, and about 24 n² bytes. So close pairs, if known, take over early.
 DENSE_UP_TO, DENSE_LIMIT = 5_000, 10_000
 
 

@@ -15,7 +15,7 @@ from prebim_core.records.samples import Samples
 from prebim_core.simulate.cohort import LISTS, variants_at, write_lists, write_truth
 from prebim_core.simulate.genotypes import LANES, Chromosome, Gaps, chunk_size, draw_calls, plan_genome
 from prebim_core.simulate.settings import Simulation
-from prebim_core.simulate.traits import TRAITS, Effects, name_samples, plan_effects, write_people
+from prebim_core.simulate.traits import DISEASE, TRAITS, Effects, name_samples, plan_effects, write_people
 from prebim_core.util.files import atomic, write_json, write_text
 from prebim_core.variants import Variants
 
@@ -28,7 +28,7 @@ WITHDRAWN = np.arange(105, 125)
 _FLAWED_BYTES = 32  # the start of each .bed row, which holds all of these
 FLAWS_OF_EACH_KIND = 6  # on each chromosome
 
-DEMO = Simulation(samples=20_000, variants=3_000, chromosomes=3, valid=32, invalid=12, missing=0.005)
+DEMO = Simulation(samples=20_000, variants=3_000, chromosomes=3, valid=32, invalid=12, missing=0.005, prevalence=0.3)
 MANIFEST = ".demo_files.json"
 # In so small a genome, long blocks of associated variants would pass for genomic inflation.
 _LONGEST_CAUSAL_BLOCK = 4
@@ -72,7 +72,7 @@ def spoil_variants(packed: np.ndarray, n: int, spare: np.ndarray, rng: np.random
 
 
 def write_demo(folder: Path) -> dict[str, float]:
-    """Puts the cohort and its config.yaml in `folder`, and returns the true effects by direction.
+    """Puts the cohort and its config.yaml in `folder`, and returns its first analysis's true effects by direction.
 
     A file that is already right keeps its time stamp, so that a second demo has nothing to rerun.
     """
@@ -151,11 +151,18 @@ phenotypes: [traits.tsv, covariates.tsv]  # joined on the sample ID
 covariates: [sex, age, "PC*"]
 output: results
 
+traits:  # a name that is not declared here is a column, taken as a quantity
+  {DISEASE}: {{type: binary, case: 1}}  # its log odds are {y}
+
 analyses:
   demo:
     x: {x}
     y: {y}
     snps: [{", ".join(LISTS)}]  # candidates for either trait; leave this line out to find them by a scan
+  disease:  # gives an odds ratio
+    x: {x}
+    y: {DISEASE}
+    snps: [{", ".join(LISTS)}]
 
 qc:  # besides the default filters on missing calls, allele frequency and Hardy-Weinberg equilibrium
   heterozygosity_sd: 6

@@ -184,12 +184,12 @@ def test_other_traits_on_their_own_samples(monkeypatch):
         design_for([smoking], [replace(X, name="smoking")], some, role="confounder", rows=rows),
     )
     design = design_for([x, rng.normal(size=3000)], [X, replace(X, name="y")], covariates, others=others)
-    owners = np.array([[1, 0, 0], [0, 1, 1], [1, 1, 0], [0, 0, 1], *[[0, 0, 0]] * 4], bool)
+    owners = np.array([[1, 0, 0, 1], [0, 1, 1, 0], [1, 1, 0, 0], [0, 0, 1, 0], [0, 0, 1, 1], *[[0, 0, 0, 1]] * 3], bool)
     moments = moments_for(calls, design, owners=owners)
     assert moments.selected_by.tolist() == ["x", "y", "both", "other", "", "", "", ""]
     for other, values, model in zip(moments.others, (ill[rows], smoking), (sm.Logit, sm.OLS), strict=True):
         fits = [model(values, regressors(snp, some)).fit(disp=0) for snp in calls[rows].T]
         assert_within(np.column_stack([other.beta, other.se]), [(fit.params[0], fit.bse[0]) for fit in fits])
-    assert moments.others[0].own is None and np.flatnonzero(moments.others[1].own).tolist() == [1, 3]
+    assert moments.others[0].own is None and np.flatnonzero(moments.others[1].own).tolist() == [1, 3, 4]
     # The traits correlate by about √½, and half of the samples are shared.
     np.testing.assert_allclose(moments.others[1].correlations, [0.5, 0], atol=0.05)

@@ -235,3 +235,14 @@ def test_without_relatives_the_mixed_model_changes_nothing():
     fitted = mixed(design, np.zeros((len(x), len(x))))
     assert fitted.x.heritability is None and fitted.notes[0].code == "no_relatives"
     np.testing.assert_allclose(*(joint_effects(moments_for(calls, one))[0] for one in (fitted, design)))
+
+
+def test_kinship_on_few_variants_is_not_taken_at_its_word():
+    kinship = np.zeros((1000, 1000))
+    kinship[0, 1], kinship[2, 3] = 0.25, 0.06
+    pairs = pairs_of(kinship, 0.02)
+    assert len(families.close_families(replace(pairs, n_variants=50_000))[1]) == 2
+    _, kept, (note,) = families.close_families(replace(pairs, n_variants=2_000))
+    assert (len(kept), note.code) == (1, "kinship_imprecise")
+    with pytest.raises(InputError, match="300 variants cannot tell siblings"):
+        sibships(design_for([np.arange(1000)], [X]), [], replace(pairs, n_variants=300))
