@@ -55,14 +55,14 @@ class Tally:
     def __call__(self, rows: slice) -> np.ndarray:
         calls = self._read(rows)
         if rows.start == self._seen:
-            members = [self._categories[name][rows] == levels for name, levels in self._levels.items()]
-            indicators = np.vstack([np.ones((1, len(calls)), bool), *members])
-            # Whole counts add up exactly in float32, and dosages closely enough.
-            indicators = indicators.astype(np.result_type(calls, np.float32))
             for part in split(len(calls), 512):
+                members = [self._categories[name][rows][part] == levels for name, levels in self._levels.items()]
+                indicators = np.vstack([np.ones((1, part.stop - part.start), bool), *members])
+                # Whole counts add up exactly in float32, and dosages closely enough.
+                indicators = indicators.astype(np.result_type(calls, np.float32))
                 called = ~np.isnan(calls[part])
-                self._sums += indicators[:, part] @ np.where(called, calls[part], 0)
-                self._called += indicators[:, part] @ called.astype(indicators.dtype)
+                self._sums += indicators @ np.where(called, calls[part], 0)
+                self._called += indicators @ called.astype(indicators.dtype)
             self._seen += len(calls)
         return calls
 

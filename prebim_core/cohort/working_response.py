@@ -97,16 +97,12 @@ def working_response(
             added -= columns @ (columns.T @ added)
             columns = np.column_stack([columns, added / np.linalg.norm(added)])
             found = maximize(likelihood, columns, point, CONVERGED)
-            # The covariates alone may be unbounded, and harmlessly; the SNPs' share of η may not.
-            if not found.converged or abs(found.coefficients[-1]) > 10 * np.sqrt(len(added)) * _unit(likelihood):
-                return None
             point = found.point
+            # The covariates alone may be unbounded, and harmlessly. With the SNPs, most outcomes must stay in doubt.
+            if not found.converged or np.abs(point.residuals).sum() < 0.05 * np.abs(null.residuals).sum():
+                return None
             advance(1)
     return None
-
-
-def _unit(likelihood: Likelihood) -> float:
-    return float(likelihood.values.std()) if isinstance(likelihood, Linear) else 1.0
 
 
 def _preconditioner(calls: HeldCalls, basis: np.ndarray, variances: np.ndarray, free: np.ndarray) -> np.ndarray:

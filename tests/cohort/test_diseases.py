@@ -161,6 +161,12 @@ def test_snps_that_together_separate_are_refused():
         moments_for(calls, design_for([x, calls.sum(axis=1) > 6], [X, DISEASE], covariates))
 
 
+def test_chance_separation_by_many_snps_is_refused():
+    calls, covariates, x, *_ = ill_cohort(200, 90)
+    with pytest.raises(InputError, match="together separate"):
+        moments_for(calls, design_for([x, np.arange(200) % 2], [X, DISEASE], covariates))
+
+
 def test_few_cases_and_coarse_times_are_warned_of():
     calls, covariates, x, _, times, events = ill_cohort(150, 20, intercept=0)
     assert {"few_cases", "tied_times"} <= set(
