@@ -19,6 +19,7 @@ from prebim_core.errors import InputError, first_few
 from prebim_core.estimates import DEFAULT_P
 from prebim_core.moments import FOLDS, Moments
 from prebim_core.notes import Note
+from prebim_core.records.instruments import selected_by
 from prebim_core.records.phenotypes import Design
 from prebim_core.records.samples import Samples
 from prebim_core.util.progress import progress
@@ -86,7 +87,7 @@ def compute_moments(
         cohort=hash_ids(design.samples),
         selected_in_sample=selected_in_sample,
         notes=tuple(notes),
-        selected_by=_selected_by(owners),
+        selected_by=selected_by(owners) if owners is not None and owners[:, :-1].any() else None,
         selection_p=selection_p,
         others=other_traits(read, m, design, owners, threads),
         marginal=marginal,
@@ -128,15 +129,6 @@ def _responses(
     # Only a dense matrix makes each trait's own heritability matter to its marginal effects.
     own = any(effects.likelihoods) or design.model.summary.matrix == "dense"
     return traits, effects.marginal() if own else None
-
-
-def _selected_by(owners: np.ndarray | None) -> np.ndarray | None:
-    """The last column marks the candidates of X or Y that are not known to be of which."""
-    if owners is None or not owners[:, :-1].any():
-        return None
-    of_x, of_y = owners.T[:2]
-    other = owners.any(axis=1) & ~owners[:, -1]
-    return np.select([of_x & of_y, of_x, of_y, other], ["both", "x", "y", "other"], "").astype(object)
 
 
 def hash_ids(samples: Samples) -> str:
