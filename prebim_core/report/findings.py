@@ -10,6 +10,7 @@ from prebim_core.report.formats import (
     MISSING,
     counted,
     digits_for,
+    joined,
     listing,
     number,
     percent,
@@ -22,6 +23,7 @@ from prebim_core.traits import Trait
 
 Kind = Literal["effect", "no_evidence", "tentative", "not_identified", "estimated", "association", "absent"]
 OBSERVATIONAL, BAYESIAN = "naive", "prebim-mix"
+BALANCED = "balanced_pleiotropy"
 FEW_INSTRUMENTS = 5  # fewer pleiotropic SNPs than this can share a Wald ratio by chance
 NORMALISED = {"standardize": "SD", "inverse_normal": "SD (rank-normalised)"}
 RATIOS = {"log_odds": "odds ratio", "log_hazard": "hazard ratio"}  # by the outcome's scale
@@ -64,7 +66,7 @@ class Verdict:
 
     @property
     def basis(self) -> str:
-        return _basis(self.estimate, self.exposure, self.outcome)[1] if self.has_estimate else ""
+        return _basis(self.estimate, self.exposure, self.outcome) if self.has_estimate else ""
 
     def value(self, beta: float) -> str:
         """Any estimate of this effect, as the reader expects it: a log ratio as the ratio."""
@@ -92,10 +94,12 @@ class Verdict:
 
 
 def headline(result: Result, direction: Direction) -> str:
-    """One direction's result as a line of plain text."""
+    """One direction's result in plain text: the claim, and its size. The grounds for caution are left to the page."""
     found = verdict(result, direction)
-    basis = _basis(found.estimate, found.exposure, found.outcome)[0] if found.estimate.assumes else ""
-    return " ".join(filter(None, [f"{found.lead} ({KINDS[found.kind][1]}).", found.detail, basis, found.doubt]))
+    status = [KINDS[found.kind][1]]
+    status += ["assuming balanced pleiotropy"] * (found.estimate.assumes == BALANCED)
+    status += ["with caution"] * bool(found.doubt and found.kind != "tentative")
+    return joined(f"{found.lead} ({', '.join(status)}).", found.detail, found.doubt * (found.kind == "tentative"))
 
 
 def verdicts(result: Result) -> list[Verdict]:
@@ -226,19 +230,16 @@ def _size(estimate: Estimate, exposure: Trait, outcome: Trait, risk: bool, to_sd
     return text + "."
 
 
-def _basis(estimate: Estimate, exposure: Trait, outcome: Trait) -> tuple[str, str]:
-    """What an estimate rests on, in brief and in full."""
-    size = len(estimate.snps)
-    if estimate.assumes == "balanced_pleiotropy":
+def _basis(estimate: Estimate, exposure: Trait, outcome: Trait) -> str:
+    size = counted(len(estimate.snps), "SNP")
+    if estimate.assumes == BALANCED:
         return (
-            "It assumes balanced pleiotropy.",
-            f"Assumes balanced pleiotropy: its {counted(size, 'SNP')} may affect {outcome.name} by other paths, if "
-            "those effects average zero and are unrelated to the SNPs' strength (InSIDE).",
+            f"Assumes balanced pleiotropy: its {size} may affect {outcome.name} by other paths, if those effects "
+            "average zero and are unrelated to the SNPs' strength (InSIDE)."
         )
     if estimate.status == "estimated":
-        return "", ""
-    taken = f"{counted(size, 'SNP')} taken to affect {outcome.name} only through {exposure.name}"
-    return "It rests on valid instruments.", f"Rests on valid instruments: {taken}."
+        return ""
+    return f"Rests on valid instruments: {size} taken to affect {outcome.name} only through {exposure.name}."
 
 
 def is_disease(trait: Trait) -> bool:

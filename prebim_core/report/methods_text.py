@@ -8,7 +8,7 @@ from prebim_core.methods.registry import METHODS
 from prebim_core.records.context import Context
 from prebim_core.report import data_text
 from prebim_core.report.comparison import MULTIVARIABLE, baselines, conventional_diagnostics
-from prebim_core.report.findings import OBSERVATIONAL, diagnostics_of
+from prebim_core.report.findings import BALANCED, OBSERVATIONAL, diagnostics_of
 from prebim_core.report.formats import joined, listing, percent, threshold
 from prebim_core.result import Result
 from prebim_core.version import __version__
@@ -133,7 +133,7 @@ def _estimator(result: Result) -> str:
     balanced = [
         f"of {oriented(direction, result.x, result.y)[0].name}"
         for direction, estimate in result.fits[result.primary].estimates.items()
-        if estimate.assumes == "balanced_pleiotropy"
+        if estimate.assumes == BALANCED
     ]
     assumed = f"For the effect {listing(balanced)}, it assumes balanced pleiotropy (InSIDE)." if balanced else ""
     return joined(text, assumed, reported, *(_widening(result, name) for name in WIDENINGS))

@@ -7,7 +7,7 @@ from functools import partial
 from prebim_core.records.context import Context
 from prebim_core.report.alerts import warnings_of
 from prebim_core.report.comparison import agreement, conventional_diagnostics
-from prebim_core.report.findings import OBSERVATIONAL, diagnostics_of, headline, verdicts
+from prebim_core.report.findings import BALANCED, OBSERVATIONAL, diagnostics_of, headline, verdicts
 from prebim_core.report.formats import ARROWS, MISSING, joined, listing, number, p_value, stated
 from prebim_core.report.methods_text import MethodsText
 from prebim_core.result import Result
@@ -114,7 +114,7 @@ def _methods(result: Result, context: Context, text: MethodsText) -> list[Item]:
 
 def _assumptions(result: Result) -> str:
     estimates = result.fits[result.primary].estimates.values()
-    balanced = any(estimate.assumes == "balanced_pleiotropy" for estimate in estimates)
+    balanced = any(estimate.assumes == BALANCED for estimate in estimates)
     return joined(
         CORE_ASSUMPTIONS,
         PREBIM_ASSUMPTIONS if result.primary.startswith("prebim") else "",

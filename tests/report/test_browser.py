@@ -182,7 +182,7 @@ def test_hostile_names_stay_text(visit):
 def test_pointing_names_a_snp_and_a_figure_can_be_saved(visit):
     page = visit("main")
     page.locator("#snp_plane").scroll_into_view_if_needed()
-    page.locator(f"#snp_plane g[clip-path] use[style*='fill: {COLOURS['x_to_y']}']").first.hover(force=True)
+    page.locator(f"#snp_plane g[fill='{COLOURS['x_to_y']}'][clip-path] circle").first.hover(force=True)
     assert page.inner_text(".tip") == cases.found().snps.query("role == 'x_to_y'")["snp"].iloc[0]
     with page.expect_download() as saving:
         page.click("#snp_plane button")

@@ -14,7 +14,6 @@ import prebim_core as pb
 from prebim_core.estimates import Line
 from prebim_core.records.context import Context
 from prebim_core.report.diagnostics import checks_of
-from prebim_core.report.figures.canvas import drawing_style
 from prebim_core.report.figures.scatter import scatter_plot
 from prebim_core.report.findings import verdicts
 from prebim_core.report.page import write_report
@@ -112,8 +111,7 @@ def test_a_competing_cluster_is_drawn_and_read_in_its_own_direction():
     result = cases.with_estimate(cases.found(), "y_to_x", "not_identified")
     fit = replace(result.fits["prebim-mix"], further_lines=(Line(-4.0, 0.4, (15, 16), ("y_to_x",)),))
     result = replace(result, fits={"prebim-mix": fit})
-    with drawing_style():
-        svg = scatter_plot(result, verdicts(result)).svg
+    svg = scatter_plot(result, verdicts(result)).svg
     assert "Cluster 1, competing for Y→X: -0.250 (2 SNPs)" in svg and "LDL on BMI" not in svg
 
 

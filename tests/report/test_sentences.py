@@ -70,8 +70,9 @@ def test_units(x, y, detail):
 )
 def test_an_estimate_says_what_it_rests_on(assumes, said, unsaid):
     result = answering("identified", 0.3, 0.05, 0.2, 0.4, assumes=assumes)
-    for text in (headline(result, "x_to_y"), verdict(result, "x_to_y").basis):
-        assert said in text and unsaid not in text
+    text = verdict(result, "x_to_y").basis
+    assert said in text and unsaid not in text
+    assert ("assuming balanced pleiotropy" in headline(result, "x_to_y")) == (assumes == "balanced_pleiotropy")
 
 
 def test_a_failed_negative_control_qualifies_its_own_direction():
@@ -85,7 +86,8 @@ def test_inflation_is_said_with_both_findings_and_comes_first():
     assert [warning.title for warning in warnings_of(result)] == ["High genomic inflation", "Something new"]
     for direction in ("x_to_y", "y_to_x"):
         assert "appears to" in verdict(result, direction).lead
-        assert headline(result, direction).endswith("Grounds for caution: high genomic inflation.")
+        assert verdict(result, direction).doubt.startswith("Grounds for caution: high genomic inflation")
+        assert "(identified, with caution)" in headline(result, direction)
 
 
 def test_a_warning_of_one_direction_spares_the_other():

@@ -1,36 +1,21 @@
 """The figures of one direction's effect. Each is None where the result has nothing to show in it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from prebim_core.report.comparison import conventional, label, main_methods, snp_effects, snps_used
-from prebim_core.report.figures.canvas import (
-    CHARACTER,
-    SMALL,
-    WIDTH,
-    Drawing,
-    Scale,
-    direction_title,
-    effect_scale,
-    finish,
-    padded,
-    panel,
-)
+from prebim_core.report.figures.plot import Plot, Scale, direction_title, effect_scale, padded
+from prebim_core.report.figures.sheet import CHARACTER, DASHED, DOTTED, FONT_SIZE, SMALL, WIDTH, Font, Pen
+from prebim_core.report.figures.svg import Drawing
 from prebim_core.report.findings import OBSERVATIONAL, Verdict, diagnostics_of
 from prebim_core.report.formats import columns, shorten
 from prebim_core.report.palette import COLOURS, GREY, INK, MARKERS, SOFT
 from prebim_core.result import Result
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MOST_NAMED = 45
 MOST_WITH_MARKS = 300
@@ -48,7 +33,7 @@ class Row:
     observational: bool = False
 
 
-def forest(verdict: Verdict, rows: Sequence[Row], limits: tuple[float, float], values: bool = False) -> Axes:
+def forest(verdict: Verdict, rows: Sequence[Row], limits: tuple[float, float], values: bool = False) -> Plot:
     """Rows over the primary estimate and its band. Too many to name are drawn as a bare ranked column."""
     named = len(rows) <= MOST_NAMED
     labels = [shorten(row.label, 20) for row in rows] if named else []
@@ -56,37 +41,32 @@ def forest(verdict: Verdict, rows: Sequence[Row], limits: tuple[float, float], v
     left = 14 + CHARACTER * max(map(columns, labels), default=2)
     title = direction_title(verdict)
     down = Scale("", (len(rows) - 0.4, -0.6) if named else padded(len(rows), 0, 0.02))
-    axes = panel(title, effect_scale(verdict, limits), down, (WIDTH, height), left=left, right=62 if values else 16)
-    reference(axes, verdict)
+    plot = Plot(title, effect_scale(verdict, limits), down, (WIDTH, height), left=left, right=62 if values else 16)
+    reference(plot, verdict)
+    size = 5.5 if len(rows) <= 12 else 4 if named else 2
     for observational, hollow in dict.fromkeys((row.observational, row.hollow) for row in rows):
         group = {k: row for k, row in enumerate(rows) if (row.observational, row.hollow) == (observational, hollow)}
-        style = (INK, "D") if observational else (COLOURS[verdict.direction], MARKERS[verdict.direction])
-        _intervals(axes, group, *style, hollow, size=5.5 if len(rows) <= 12 else 4 if named else 2)
-    beside = axes.get_yaxis_transform()
-    for k, (row, name) in enumerate(zip(rows, labels, strict=False)):
-        font = {"size": 10 if len(rows) <= 12 else SMALL, "weight": "bold" if row.bold else "normal", "va": "center"}
-        axes.text(-0.025, k, name, font, transform=beside, ha="right")
+        colour, marker = (INK, "D") if observational else (COLOURS[verdict.direction], MARKERS[verdict.direction])
+        _intervals(plot, group, Pen(colour, marker=marker, size=size, hollow=hollow))
+    for row, name, y in zip(rows, labels, plot.places(0, np.arange(len(rows)))[:, 1] - 3.3, strict=False):
+        font = Font(FONT_SIZE if len(rows) <= 12 else SMALL, bold=row.bold)
+        plot.write(left - 7, y, name, replace(font, anchor="end"))
         if not math.isfinite(row.beta):
-            axes.text(1.03, k, "none", transform=beside, color=SOFT, va="center")
+            plot.write(plot.frame[2] + 7, y, "none", Font(colour=SOFT))
         elif values:
-            axes.text(1.03, k, verdict.value(row.beta), font, transform=beside)
+            plot.write(plot.frame[2] + 7, y, verdict.value(row.beta), font)
     if not named:
-        axes.text(
-            -0.02, 0.5, f"{len(rows):,} SNPs, ranked", transform=axes.transAxes, rotation=90, va="center", ha="right"
-        )
-    return axes
+        plot.write(12, height / 2, f"{len(rows):,} SNPs, ranked", Font(anchor="middle", upward=True))
+    return plot
 
 
-def reference(axes: Axes, verdict: Verdict) -> None:
+def reference(plot: Plot, verdict: Verdict) -> None:
     """Mark no effect, and the primary estimate with its interval."""
     estimate, colour = verdict.estimate, COLOURS[verdict.direction]
-    limits = axes.get_xlim()
-    axes.axvline(0, color=INK, linewidth=0.7, zorder=1)
-    if verdict.has_estimate:
-        axes.axvline(estimate.beta, color=colour, linewidth=0.8, linestyle="--", zorder=1)
-    if not math.isnan(estimate.ci_low):
-        low, high = np.clip([estimate.ci_low, estimate.ci_high], *limits)
-        axes.axvspan(low, high, color=colour, alpha=0.12, linewidth=0, zorder=0)
+    plot.vertical(0, Pen(INK, 0.7))
+    plot.vertical(estimate.beta, Pen(colour, 0.8, DASHED))
+    (low, high), (bottom, top) = np.clip([estimate.ci_low, estimate.ci_high], *plot.x.limits), plot.y.limits
+    plot.plot([low, high, high, low], [bottom, bottom, top, top], Pen(colour, fill=True, alpha=0.12))
 
 
 def limits_around(core: Sequence[float], others: Sequence[float], reach: float) -> tuple[float, float]:
@@ -102,23 +82,19 @@ def limits_around(core: Sequence[float], others: Sequence[float], reach: float) 
     return padded(float(kept.min()), float(kept.max()))
 
 
-def _intervals(axes: Axes, rows: dict[int, Row], colour: str, marker: str, hollow: bool, size: float) -> None:
-    left, right = axes.get_xlim()
+def _intervals(plot: Plot, rows: dict[int, Row], mark: Pen) -> None:
+    left, right = plot.x.limits
     y = np.array(list(rows), dtype=float)
     beta, low, high = np.array([(row.beta, row.low, row.high) for row in rows.values()]).T
     ends = np.stack([low, high, np.full(len(y), np.nan)], axis=1).clip(left, right)
     dense = len(y) > MOST_NAMED
     width = min(0.8, max(150 / len(y), 0.2)) if dense else 1.3
-    axes.plot(ends.ravel(), y.repeat(3), color=colour, linewidth=width, alpha=0.5 if dense else 1)
+    plot.plot(ends.ravel(), y.repeat(3), Pen(mark.colour, width, alpha=0.5 if dense else 1))
     inside = (beta >= left) & (beta <= right)
-    if len(y) > MOST_WITH_MARKS:
-        axes.plot(beta[inside], y[inside], color=colour, linewidth=size)
-    else:
-        face = "white" if hollow else colour
-        axes.plot(beta[inside], y[inside], marker, color=colour, markerfacecolor=face, markersize=size, zorder=3)
-    for edge, beyond, arrow in ((left, np.fmin(low, beta) < left, 4), (right, np.fmax(high, beta) > right, 5)):
-        if beyond.any() and not dense:
-            axes.plot(np.full(beyond.sum(), edge), y[beyond], ls="", marker=arrow, color=colour, ms=5, clip_on=False)
+    plot.plot(beta[inside], y[inside], Pen(mark.colour, mark.size) if len(y) > MOST_WITH_MARKS else mark)
+    for edge, beyond, arrow in ((left, np.fmin(low, beta) < left, "<"), (right, np.fmax(high, beta) > right, ">")):
+        if not dense:
+            plot.plot(edge, y[beyond], Pen(mark.colour, marker=arrow, size=4.5), clipped=False)
 
 
 def methods(result: Result, verdict: Verdict) -> Drawing | None:
@@ -156,13 +132,17 @@ def posterior(result: Result, verdict: Verdict) -> Drawing | None:
     grid = np.union1d(np.linspace(*limits, 240), np.clip([estimate.ci_low, estimate.ci_high], *limits))
     height = np.interp(grid, effect, density, left=0, right=0)
     up = Scale("", (0, 1.05 * height.max() or 1))
-    axes = panel(direction_title(verdict), effect_scale(verdict, limits), up, size=(WIDTH, 150), left=16)
+    plot = Plot(direction_title(verdict), effect_scale(verdict, limits), up, size=(WIDTH, 150), left=16)
     inside = (grid >= estimate.ci_low) & (grid <= estimate.ci_high)
-    axes.fill_between(grid[inside], height[inside], color=colour, alpha=0.2, linewidth=0)
-    axes.plot(grid, height, color=colour, linewidth=1.5)
-    axes.axvline(estimate.beta, color=colour, linewidth=0.8, linestyle="--")
-    axes.axvline(0, color=INK, linewidth=0.7)
-    return finish(axes.figure, f"posterior_{verdict.direction}", "The posterior density of the effect")
+    plot.plot(
+        np.r_[estimate.ci_low, grid[inside], estimate.ci_high],
+        np.r_[0, height[inside], 0],
+        Pen(colour, fill=True, alpha=0.2),
+    )
+    plot.plot(grid, height, Pen(colour, 1.5))
+    plot.vertical(estimate.beta, Pen(colour, 0.8, DASHED))
+    plot.vertical(0, Pen(INK, 0.7))
+    return Drawing(f"posterior_{verdict.direction}", "The posterior density of the effect", plot)
 
 
 def per_snp(result: Result, verdict: Verdict) -> Drawing | None:
@@ -173,8 +153,8 @@ def per_snp(result: Result, verdict: Verdict) -> Drawing | None:
         return None
     rows = [replace(row, hollow=not len(table) and not verdict.has_estimate) for row in rows]
     typical = np.quantile([(row.low, row.high) for row in rows], [0.1, 0.9]).ravel()
-    axes = forest(verdict, rows, limits_around([0, verdict.estimate.beta, *typical], _ends(rows), reach=0.5))
-    return finish(axes.figure, f"snp_forest_{verdict.direction}", "Each SNP's Wald ratio")
+    plot = forest(verdict, rows, limits_around([0, verdict.estimate.beta, *typical], _ends(rows), reach=0.5))
+    return Drawing(f"snp_forest_{verdict.direction}", "Each SNP's Wald ratio", plot)
 
 
 def funnel(result: Result, verdict: Verdict) -> Drawing | None:
@@ -188,22 +168,20 @@ def funnel(result: Result, verdict: Verdict) -> Drawing | None:
     half = max(min(distance.max(), 10 * np.median(distance)), 1.5 * z / np.median(precision))
     limits = padded(centre - half, centre + half)
     up = Scale("Precision (1 / SE)", (0, 1.1 * precision.max()))
-    axes = panel(direction_title(verdict), effect_scale(verdict, limits), up)
-    reference(axes, verdict)
+    plot = Plot(direction_title(verdict), effect_scale(verdict, limits), up)
+    reference(plot, verdict)
     heights = np.geomspace(z / half / 1.2, 1.1 * precision.max(), 40)
     for side in (-z, z):
-        axes.plot(centre + side / heights, heights, color=GREY, linewidth=0.8, linestyle=":")
-    size, inside = float(np.interp(len(beta), [20, 500], [5, 2])), (beta > limits[0]) & (beta < limits[1])
-    marks: list[tuple[np.ndarray, dict[str, Any]]] = [
-        (inside & used, {"marker": MARKERS[verdict.direction], "color": COLOURS[verdict.direction], "mew": 0}),
-        (inside & ~used, {"marker": "o", "color": GREY, "markerfacecolor": "white", "mew": size / 7}),
-        (beta <= limits[0], {"marker": 4, "color": GREY, "clip_on": False}),
-        (beta >= limits[1], {"marker": 5, "color": GREY, "clip_on": False}),
-    ]
-    for chosen, style in marks:
-        if chosen.any():
-            axes.plot(beta[chosen].clip(*limits), precision[chosen], ls="", ms=size, **style)
-    return finish(axes.figure, f"funnel_{verdict.direction}", "Each SNP's Wald ratio against its precision")
+        plot.plot(centre + side / heights, heights, Pen(GREY, 0.8, DOTTED))
+    size, inside = float(np.interp(len(beta), [20, 500], [4.5, 2])), (beta > limits[0]) & (beta < limits[1])
+    for chosen, pen in (
+        (inside & used, Pen(COLOURS[verdict.direction], marker=MARKERS[verdict.direction], size=size)),
+        (inside & ~used, Pen(GREY, marker="o", size=size, hollow=True)),
+        (beta <= limits[0], Pen(GREY, marker="<", size=size)),
+        (beta >= limits[1], Pen(GREY, marker=">", size=size)),
+    ):
+        plot.plot(beta[chosen].clip(*limits), precision[chosen], pen, clipped=False)
+    return Drawing(f"funnel_{verdict.direction}", "Each SNP's Wald ratio against its precision", plot)
 
 
 def _marginal_ratios(result: Result, verdict: Verdict) -> pd.DataFrame:
@@ -242,8 +220,8 @@ def _leave_out(result: Result, verdict: Verdict, unit: str) -> Drawing | None:
     whole = Row("none left out", beta, beta - margin, beta + margin, bold=True)
     verdict = replace(verdict, estimate=replace(verdict.estimate, beta=beta, ci_low=whole.low, ci_high=whole.high))
     core = [*_ends([whole]), *(row.beta for row in rows)]
-    axes = forest(verdict, [*rows, whole], limits_around(core, [0, *_ends(rows)], reach=1.5))
-    return finish(axes.figure, f"leave_one_{unit}_out_{verdict.direction}", f"The estimate without each {unit}")
+    plot = forest(verdict, [*rows, whole], limits_around(core, [0, *_ends(rows)], reach=1.5))
+    return Drawing(f"leave_one_{unit}_out_{verdict.direction}", f"The estimate without each {unit}", plot)
 
 
 def _compared(verdict: Verdict, rows: list[Row], name: str, title: str) -> Drawing | None:
@@ -253,8 +231,8 @@ def _compared(verdict: Verdict, rows: list[Row], name: str, title: str) -> Drawi
     anchors = [row for row in rows if (row.bold or row.observational) and math.isfinite(row.low)]
     narrowest = sorted((row for row in rows if math.isfinite(row.low)), key=lambda row: row.high - row.low)[:1]
     core = [0, *np.quantile(betas, [0.25, 0.75]), *_ends(anchors or narrowest)]
-    axes = forest(verdict, rows, limits_around(core, _ends(rows), reach=1.5), values=True)
-    return finish(axes.figure, f"{name}_{verdict.direction}", title)
+    plot = forest(verdict, rows, limits_around(core, _ends(rows), reach=1.5), values=True)
+    return Drawing(f"{name}_{verdict.direction}", title, plot)
 
 
 def _of(table: pd.DataFrame, verdict: Verdict) -> pd.DataFrame:

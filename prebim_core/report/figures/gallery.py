@@ -6,9 +6,10 @@ from pathlib import Path
 
 from prebim_core.records.context import Context
 from prebim_core.report.figures import effects, qc
-from prebim_core.report.figures.canvas import Drawing, as_pdf, as_png, drawing_style
+from prebim_core.report.figures.canvas import drawing_style
 from prebim_core.report.figures.diagram import diagram
 from prebim_core.report.figures.scatter import method_lines, scatter_plot
+from prebim_core.report.figures.svg import Drawing
 from prebim_core.report.findings import Verdict
 from prebim_core.report.formats import shorten
 from prebim_core.result import Result
@@ -34,36 +35,33 @@ OUR_NAMES = re.compile(
 def draw_all(result: Result, context: Context, verdicts: Sequence[Verdict]) -> dict[str, list[Drawing]]:
     wanted = [verdict for verdict in verdicts if verdict.kind != "absent"]
     summaries = {"sample": context.sample_qc, "variant": context.variant_qc}
-    with drawing_style():
-        groups: dict[str, list[Drawing | None]] = {
-            "diagram": [diagram(result, verdicts)],
-            "overview": [scatter_plot(result, verdicts)],
-            **{name: [draw(result, verdict) for verdict in wanted] for name, draw in BY_DIRECTION.items()},
-            "scan": [qc.manhattan(context.scan), qc.qq(context.scan)] if context.scan else [],
-            "flows": [
+    groups: dict[str, list[Drawing | None]] = {
+        "diagram": [diagram(result, verdicts)],
+        "overview": [scatter_plot(result, verdicts)],
+        **{name: [draw(result, verdict) for verdict in wanted] for name, draw in BY_DIRECTION.items()},
+        "scan": [qc.manhattan(context.scan), qc.qq(context.scan)] if context.scan else [],
+        "flows": [
+            qc.flow("flow_samples", "Samples", context.whole_sample_flow if context.sample_flow else (), "Analysed"),
+            qc.flow("flow_variants", "All variants", context.variant_flow, "Passed quality control"),
+            *(
                 qc.flow(
-                    "flow_samples", "Samples", context.whole_sample_flow if context.sample_flow else (), "Analysed"
-                ),
-                qc.flow("flow_variants", "All variants", context.variant_flow, "Passed quality control"),
-                *(
-                    qc.flow(
-                        f"flow_gwas_{study.role}",
-                        f"GWAS of {shorten(study.trait.name, 40)}",
-                        study.flow,
-                        "Matched to the reference",
-                    )
-                    for study in context.studies[:2]
-                ),
-                qc.flow("flow_snps", "Candidate SNPs", context.snp_flow, "Analysed"),
-            ],
-            "kinship": [qc.kinship(context.kinship)],
-            "distributions": [
-                qc.distribution(units, measure, histogram)
-                for units, summary in summaries.items()
-                if summary
-                for measure, histogram in summary.histograms.items()
-            ],
-        }
+                    f"flow_gwas_{study.role}",
+                    f"GWAS of {shorten(study.trait.name, 40)}",
+                    study.flow,
+                    "Matched to the reference",
+                )
+                for study in context.studies[:2]
+            ),
+            qc.flow("flow_snps", "Candidate SNPs", context.snp_flow, "Analysed"),
+        ],
+        "kinship": [qc.kinship(context.kinship)],
+        "distributions": [
+            qc.distribution(units, measure, histogram)
+            for units, summary in summaries.items()
+            if summary
+            for measure, histogram in summary.histograms.items()
+        ],
+    }
     return {name: [drawing for drawing in group if drawing] for name, group in groups.items()}
 
 
@@ -71,10 +69,11 @@ def save_all(groups: dict[str, list[Drawing]], folder: Path) -> None:
     """Figures that an earlier run drew and this one did not are removed: they would pass for this run's."""
     drawings = {drawing.name: drawing for group in groups.values() for drawing in group}
     with drawing_style():
+        from prebim_core.report.figures.painting import as_pdf, as_png
+
         for name, drawing in drawings.items():
-            for suffix, data in zip(
-                SUFFIXES, (drawing.svg.encode(), as_pdf(drawing.figure), as_png(drawing.figure)), strict=True
-            ):
+            files = (drawing.svg.encode(), as_pdf(drawing.sheet), as_png(drawing.sheet))
+            for suffix, data in zip(SUFFIXES, files, strict=True):
                 with atomic(folder / f"{name}{suffix}") as handle:
                     handle.write(data)
     for path in folder.iterdir():

@@ -1,46 +1,31 @@
 """Scatter plots of the SNPs' effects: both directions in one, and each direction with every method's line."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
 
 import numpy as np
 
 from prebim_core.estimates import Line, oriented
 from prebim_core.report.comparison import conventional, label, snp_effects, snps_used
-from prebim_core.report.figures.canvas import (
-    CHARACTER,
-    LEGEND_ROW,
-    SMALL,
-    WIDTH,
-    Drawing,
-    Scale,
-    direction_title,
-    draw_legend,
-    finish,
-    padded,
-    panel,
-)
+from prebim_core.report.figures.plot import Plot, Scale, direction_title, padded
+from prebim_core.report.figures.sheet import CHARACTER, DASHED, DOTTED, LEGEND_ROW, NOTE, WIDTH, Pen
+from prebim_core.report.figures.svg import Drawing
 from prebim_core.report.findings import RATIOS, Verdict, diagnostics_of
 from prebim_core.report.formats import columns, counted, lettered, number, shorten
 from prebim_core.report.palette import COLOURS, FURTHER, GREY, INK, MARKERS, PALE
 from prebim_core.result import Result
 from prebim_core.traits import Trait
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 MOST_WITH_BARS = 120
 MOST_WITH_NAMES = 15
 # Each line has its own dashes, so that none is known by its colour alone.
 METHOD_LINES = {
-    "ivw": (INK, (6, 2)),
-    "mr-egger-own": ("#009e73", (6, 2, 1.5, 2)),
-    "weighted-median": ("#cc79a7", (3, 1.5)),
-    "weighted-mode": ("#e69f00", (1.2, 1.5)),
+    "ivw": Pen(INK, 1.3, (8, 2.5)),
+    "mr-egger-own": Pen("#009e73", 1.3, (8, 2.5, 2, 2.5)),
+    "weighted-median": Pen("#cc79a7", 1.3, DASHED),
+    "weighted-mode": Pen("#e69f00", 1.5, DOTTED),
 }
-UNUSED = {"color": GREY, "marker": "o", "ls": "", "markerfacecolor": "white", "zorder": 2.5}
+UNUSED = Pen(GREY, marker="o", hollow=True)
 
 
 def scatter_plot(result: Result, verdicts: Sequence[Verdict]) -> Drawing | None:
@@ -56,35 +41,35 @@ def scatter_plot(result: Result, verdicts: Sequence[Verdict]) -> Drawing | None:
     labels = [
         _axis_label(trait, lettered(trait.name, letter, 26)) for trait, letter in ((result.x, "X"), (result.y, "Y"))
     ]
-    axes, reach = _frame("", labels, effects[:, shown], errors[:, shown], height, top)
+    plot, reach = _frame("", labels, effects[:, shown], errors[:, shown], height, top)
     rest, keys = shown.copy(), []
 
-    def add(members: np.ndarray, text: str, style: dict[str, Any]) -> None:
+    def add(members: np.ndarray, text: str, pen: Pen) -> None:
         new = members & rest
         rest[new] = False
-        _points(axes, effects[:, new], errors[:, new], int(shown.sum()), style)
-        keys.append((f"{text} ({counted(int(members.sum()), 'SNP')})", style))
+        _points(plot, effects[:, new], errors[:, new], int(shown.sum()), pen)
+        keys.append((f"{text} ({counted(int(members.sum()), 'SNP')})", pen))
 
     for verdict in fitted:
-        style = _line(axes, verdict, reach, oriented(verdict.direction, 0, 1))
+        pen = _line(plot, verdict, reach, oriented(verdict.direction, 0, 1))
         pair = f"{shorten(verdict.exposure.name, 14)} on {shorten(verdict.outcome.name, 14)}"
         doubt = ", tentative" if verdict.kind == "tentative" else ""
-        add(roles == verdict.direction, f"{pair}: {_slope(verdict, verdict.estimate.beta)}{doubt}", style)
+        add(roles == verdict.direction, f"{pair}: {_slope(verdict, verdict.estimate.beta)}{doubt}", pen)
     for k, (line, (colour, marker)) in enumerate(zip(further, FURTHER, strict=False), 1):
         angle = np.arctan(line.slope * reach[0] / reach[1])
         ends = np.outer(reach * [np.cos(angle), np.sin(angle)], [-2, 2])
-        axes.plot(*ends, color=colour, linestyle=":", linewidth=1.2)
+        plot.plot(ends[0], ends[1], Pen(colour, 1.2, DOTTED))
         members = np.isin(np.arange(len(rest)), line.snps)
-        add(members, f"Cluster {k}, {_reading(line)}", {"color": colour, "marker": marker, "ls": ":"})
+        add(members, f"Cluster {k}, {_reading(line)}", Pen(colour, 1.2, DOTTED, marker))
     if rest.any():
         add(rest.copy(), "Not an instrument", UNUSED)
-    draw_legend(axes.figure, keys, height - 14)
+    plot.legend(keys, height - 14)
 
     names = [shorten(str(name), 40) for name in result.snps["snp"][shown]]
     if len(names) <= MOST_WITH_NAMES:
-        _name_points(axes, axes.transData.transform(effects[:, shown].T), names)
-    points = _places(axes, effects[:, shown], names, height)
-    return finish(axes.figure, "snp_plane", "Each SNP's effect on Y against its effect on X", points)
+        _name_points(plot, plot.places(*effects[:, shown]), names)
+    points = _places(plot, effects[:, shown], names)
+    return Drawing("snp_plane", "Each SNP's effect on Y against its effect on X", plot, points)
 
 
 def method_lines(result: Result, verdict: Verdict) -> Drawing | None:
@@ -102,31 +87,30 @@ def method_lines(result: Result, verdict: Verdict) -> Drawing | None:
     top = 30 + LEGEND_ROW * (len(others) + verdict.has_estimate + int(not used.all()))
     height = 230 + top
     labels = [_axis_label(trait, shorten(trait.name, 18)) for trait in (verdict.exposure, verdict.outcome)]
-    axes, reach = _frame(direction_title(verdict), labels, effects, errors, height, top)
+    plot, reach = _frame(direction_title(verdict), labels, effects, errors, height, top)
     ends, keys = np.array([0, reach[0]]), []
     if verdict.has_estimate:
         intercept = diagnostics_of(result, verdict.direction).get("intercept", 0)
-        style = _line(axes, verdict, reach, (0, 1), intercept)
-        _points(axes, effects[:, used], errors[:, used], len(rows), style)
+        pen = _line(plot, verdict, reach, (0, 1), intercept)
+        _points(plot, effects[:, used], errors[:, used], len(rows), pen)
         size = counted(len(verdict.estimate.snps), "SNP")
-        keys.append((f"{label(result.primary)}: {_slope(verdict, verdict.estimate.beta)} ({size})", style))
+        keys.append((f"{label(result.primary)}: {_slope(verdict, verdict.estimate.beta)} ({size})", pen))
     for name, estimate in others.items():
-        colour, dashes = METHOD_LINES[name]
-        style = {"color": colour, "ls": (0, dashes), "linewidth": 1.3}
+        pen = METHOD_LINES[name]
         intercept = diagnostics_of(result, verdict.direction, name).get("intercept", 0)
-        axes.plot(ends, intercept + estimate.beta * ends, **style)
-        keys.append((f"{label(name)}: {_slope(verdict, estimate.beta)} ({counted(len(estimate.snps), 'SNP')})", style))
+        plot.plot(ends, intercept + estimate.beta * ends, pen)
+        keys.append((f"{label(name)}: {_slope(verdict, estimate.beta)} ({counted(len(estimate.snps), 'SNP')})", pen))
     if not used.all():
-        _points(axes, effects[:, ~used], errors[:, ~used], len(rows), UNUSED)
+        _points(plot, effects[:, ~used], errors[:, ~used], len(rows), UNUSED)
         keys.append((f"Not used by {label(result.primary)} ({counted(int((~used).sum()), 'SNP')})", UNUSED))
-    draw_legend(axes.figure, keys, height - 30)
-    points = _places(axes, effects, [shorten(str(name), 40) for name in result.snps["snp"].iloc[rows]], height)
-    return finish(axes.figure, f"scatter_{verdict.direction}", "The SNPs' effects, with each method's line", points)
+    plot.legend(keys, height - 30)
+    points = _places(plot, effects, [shorten(str(name), 40) for name in result.snps["snp"].iloc[rows]])
+    return Drawing(f"scatter_{verdict.direction}", "The SNPs' effects, with each method's line", plot, points)
 
 
-def _places(axes: Axes, effects: np.ndarray, names: list[str], height: float) -> tuple[tuple[float, float, str], ...]:
-    places = axes.transData.transform(effects.T).tolist()
-    return tuple((round(x, 1), round(height - y, 1), name) for (x, y), name in zip(places, names, strict=True))
+def _places(plot: Plot, effects: np.ndarray, names: list[str]) -> tuple[tuple[float, float, str], ...]:
+    places = plot.places(*effects).tolist()
+    return tuple((round(x, 1), round(plot.height - y, 1), name) for (x, y), name in zip(places, names, strict=True))
 
 
 def _axis_label(trait: Trait, name: str) -> str:
@@ -156,58 +140,54 @@ def _oriented(result: Result) -> tuple[np.ndarray, np.ndarray]:
 
 def _frame(
     title: str, labels: Sequence[str], effects: np.ndarray, errors: np.ndarray, height: float, top: float
-) -> tuple[Axes, np.ndarray]:
+) -> tuple[Plot, np.ndarray]:
     """Axes that hold the origin and every SNP, and how far each reaches."""
     margin = np.minimum(errors, np.median(errors, axis=1, keepdims=True))
     lows, highs = (effects - margin).min(axis=1), (effects + margin).max(axis=1)
     limits = [padded(min(low, 0), max(high, 0)) for low, high in zip(lows, highs, strict=True)]
     across, up = map(Scale, labels, limits)
-    axes = panel(title, across, up, size=(WIDTH, height), right=12, top=top)
-    axes.axhline(0, color=PALE, linewidth=0.8, zorder=0)
-    axes.axvline(0, color=PALE, linewidth=0.8, zorder=0)
-    return axes, np.abs(limits).max(axis=1)
+    plot = Plot(title, across, up, size=(WIDTH, height), right=12, top=top)
+    plot.horizontal(0, Pen(PALE, 0.8))
+    plot.vertical(0, Pen(PALE, 0.8))
+    return plot, np.abs(limits).max(axis=1)
 
 
-def _line(
-    axes: Axes, verdict: Verdict, reach: np.ndarray, order: tuple[int, int], intercept: float = 0
-) -> dict[str, Any]:
-    """Draw a direction's line and band; returns its SNPs' style. `order` gives the exposure's axis first."""
+def _line(plot: Plot, verdict: Verdict, reach: np.ndarray, order: tuple[int, int], intercept: float = 0) -> Pen:
+    """Draw a direction's line and band; returns its SNPs' pen. `order` gives the exposure's axis first."""
     estimate, colour = verdict.estimate, COLOURS[verdict.direction]
     along, across = reach[list(order)]
     slopes = np.array([estimate.beta, estimate.ci_low, estimate.ci_high])
     ends = np.clip(slopes * along, -1e3 * across, 1e3 * across)
-    dashes = "-" if estimate.status == "identified" else "--"
+    dashes = () if estimate.status == "identified" else DASHED
     line = np.array([[-along, along], intercept + np.array([-ends[0], ends[0]])])
-    axes.plot(*line[list(order)], color=colour, linestyle=dashes, linewidth=1.4)
+    plot.plot(line[order[0]], line[order[1]], Pen(colour, 1.4, dashes))
     if np.isfinite(ends).all() and not intercept:
         band = np.array([[-along, along, along, -along], [-ends[1], ends[1], ends[2], -ends[2]]])
-        axes.fill(*band[list(order)], color=colour, alpha=0.16, linewidth=0)
-    return {"color": colour, "marker": MARKERS[verdict.direction], "ls": dashes}
+        plot.plot(band[order[0]], band[order[1]], Pen(colour, fill=True, alpha=0.16))
+    return Pen(colour, 1.4, dashes, MARKERS[verdict.direction])
 
 
-def _points(axes: Axes, effects: np.ndarray, errors: np.ndarray, total: int, style: dict[str, Any]) -> None:
+def _points(plot: Plot, effects: np.ndarray, errors: np.ndarray, total: int, pen: Pen) -> None:
     (x, y), (dx, dy), gap = effects, errors, np.full(effects.shape[1], np.nan)
     if total <= MOST_WITH_BARS:
-        bars = (
-            np.stack(ends, 1).ravel() for ends in ([x - dx, x + dx, gap, x, x, gap], [y, y, gap, y - dy, y + dy, gap])
-        )
-        axes.plot(*bars, color=style["color"], linewidth=0.7, alpha=0.45)
-    size = float(np.interp(np.log10(total), [1, 2, 3, 3.7], [7, 5, 3, 1.8]))
-    axes.plot(x, y, **{"zorder": 3, **style, "ls": ""}, markersize=size, markeredgewidth=size / 7)
+        across = np.stack([x - dx, x + dx, gap, x, x, gap], 1).ravel()
+        plot.plot(across, np.stack([y, y, gap, y - dy, y + dy, gap], 1).ravel(), Pen(pen.colour, 0.7, alpha=0.45))
+    size = float(np.interp(np.log10(total), [1, 2, 3, 3.7], [6, 4, 2.5, 1.6]))
+    plot.plot(x, y, replace(pen, width=0, size=size))
 
 
-def _name_points(axes: Axes, places: np.ndarray, names: Sequence[str]) -> None:
+def _name_points(plot: Plot, places: np.ndarray, names: Sequence[str]) -> None:
     """Name each point at the first of its corners that is free; one with none stays unnamed."""
-    from matplotlib.transforms import Bbox
-
-    taken = [Bbox.from_bounds(x - 3, y - 3, 6, 6) for x, y in places]
-    for (x, y), name in zip(places, names, strict=True):
+    taken = [np.array([place - 3, place + 3]) for place in places]  # boxes, as their lower left and upper right corners
+    start, end = np.reshape(plot.frame, (2, 2))
+    for place, name in zip(places, names, strict=True):
         text = shorten(name, 18)
         width = columns(text) * CHARACTER * 0.9
-        for dx, dy in ((5, 4), (5, -13), (-5 - width, 4), (-5 - width, -13)):
-            box = Bbox.from_bounds(x + dx, y + dy, width, 9)
-            if axes.bbox.contains(*box.min) and axes.bbox.contains(*box.max) and not box.count_overlaps(taken):
+        for offset in ((5, 4), (5, -13), (-5 - width, 4), (-5 - width, -13)):
+            low, high = box = place + offset + np.array([(0, 0), (width, 9)])
+            free = not any((low < other[1]).all() and (high > other[0]).all() for other in taken)
+            if free and (low >= start).all() and (high <= end).all():
                 taken.append(box)
-                anchor = axes.transData.inverted().transform((box.x0 if dx > 0 else box.x1, box.y0 + 2))
-                axes.text(anchor[0], anchor[1], text, size=SMALL, color=INK, ha="left" if dx > 0 else "right", zorder=4)
+                x, font = (low[0], NOTE) if offset[0] > 0 else (high[0], replace(NOTE, anchor="end"))
+                plot.write(x, low[1] + 2, text, font)
                 break
