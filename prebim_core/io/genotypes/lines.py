@@ -76,8 +76,10 @@ def at_least(width: int, line: str) -> list[str] | None:
 
 
 def split_line(line: str) -> list[str]:
-    """A header, or another line whose width is not known: by tabs if there are many, else by any white space."""
-    return list(map(unquoted, by_tabs(line.strip()) if line.strip().count("\t") >= 5 else by_spaces(line)))
+    """A line whose width is not known: by tabs if there are many or it is a header with tabs, else by spaces."""
+    line = line.strip()
+    tabbed = line.count("\t") >= 5 or re.match(r"#\w+\t", line)
+    return list(map(unquoted, by_tabs(line) if tabbed else by_spaces(line)))
 
 
 def unquoted(cell: str) -> str:

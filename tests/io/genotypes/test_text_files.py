@@ -49,6 +49,7 @@ def variants(folder, content):
         ("a.fam", "f\tAnn Lee\t0\t0\t1\t1\nf\tBo Yu\t0\t0\t2\t1\n", [("f", "Ann Lee"), ("f", "Bo Yu")]),
         ("a.psam", "#FID IID SEX\nf 007 1 more\nf -1 2\n", PAIRS),
         ("a.psam", "#FID\tIID\tSEX\nf\t007\t1\tmore\nf\t-1\t2\tand more\n", PAIRS),
+        ("a.psam", "#IID\tbody mass\n007\t70\n-1\t80\n", ALONE),
         ("a.psam", "#IID\tSID\n007\tb\n007\ta\n-1\tb\n", [("0", "007#b"), *ALONE]),
         ("a.psam", "#IID\tSEX\n007\t1\n-1\tNA\n", ALONE),
         ("a.psam", "## a note\n#fid\tiid\tbmi\nf\t007\t\nf\t-1\t21\n", PAIRS),
