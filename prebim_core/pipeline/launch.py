@@ -60,7 +60,7 @@ def run_snakemake(study: Study, parser: ArgumentParser, args: Namespace, console
             known = plans[-1].seen.refused if plans else None
             if known is None or Inspector(study, study.output / paths.CACHE).refused.keys() <= known.keys():
                 raise
-            args.forceall, args.forcerun = False, None
+            args.forceall, args.forcerun = False, set()
 
 
 def _run_once(study: Study, parser: ArgumentParser, args: Namespace, console: Console) -> Outcome:
