@@ -52,12 +52,13 @@ def cost(method: str, folder: Path) -> tuple[float, float, bool]:
 
 def main() -> None:
     os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
+    methods = [name for name, about in METHODS.items() if not about.own]
     rows: list[list[str | float]] = []
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
         for snps in map(int, sys.argv[1:] or SIZES):
             with tempfile.TemporaryDirectory() as name:
                 pool.submit(write_draws, snps, Path(name)).result()
-                costs = {method: pool.submit(cost, method, Path(name)).result() for method in METHODS}
+                costs = {method: pool.submit(cost, method, Path(name)).result() for method in methods}
             for method, (seconds, peak, answered) in costs.items():
                 times = [1000 * seconds, seconds / costs["prebim"][0]] if answered else ["no estimate", ""]
                 rows.append([f"{snps:,}", f"`{method}`", *times, peak])

@@ -20,7 +20,7 @@ OVERVIEW = [*KEYS, "mse", "rmse_ratio", "coverage", "recall", "identified", "no_
 
 ARROWS = {"x_to_y": ", X→Y", "y_to_x": ", Y→X", "both": ""}
 SYMBOLS = [(COLOURS["x_to_y"], "o"), (COLOURS["y_to_x"], "^"), (GREY, "x"), *FURTHER, ("#56b4e9", "v")]
-ROW, TOP, BOTTOM = 19, 50, 42  # in points
+ROW, TOP, BOTTOM = 19, 64, 42  # in points
 
 
 def write_tables(scores: pd.DataFrame, folder: Path) -> pd.DataFrame:
@@ -101,6 +101,9 @@ def _figure(table: pd.DataFrame) -> Any:
     for k, (method, rows) in enumerate(table.groupby("method", sort=False)):
         colour, marker = symbols[method]
         style = {"color": colour, "marker": marker, "linestyle": "", "markersize": 12 if method == ORACLE else 5}
+        if method in list(METHODS)[len(SYMBOLS) :]:
+            style["markerfacecolor"] = "none"  # the symbols' second round
+            style["marker"] = "P" if marker == "x" else marker
         heights = rows["label"].map(labels.index)
         error.plot(rows["rmse"], heights, label=method, zorder=20 - k, **style)
         coverage.plot(rows["coverage"], heights, zorder=20 - k, **style)
@@ -119,5 +122,5 @@ def _figure(table: pd.DataFrame) -> Any:
     coverage.axvline(Settings().level, color=GREY, linestyle=":", linewidth=1)
     for axes in (error, coverage):
         axes.grid(axis="y", color=PALE, linewidth=0.6)
-    figure.legend(loc="upper center", ncols=8, handletextpad=0.1, columnspacing=0.9)
+    figure.legend(loc="upper center", ncols=7, handletextpad=0.1, columnspacing=0.9)
     return figure

@@ -15,6 +15,7 @@ from zlib import crc32
 import numpy as np
 import pandas as pd
 
+from prebim_core.accuracy.cohorts import DISEASES, FAMILIES
 from prebim_core.accuracy.scenarios import Biobank, Discovery, Draw, Paper, Scenario, TwoSample
 from prebim_core.diagnostics.assumptions import suspects_shared_factor
 from prebim_core.errors import InputError, RunFailed, did_you_mean
@@ -35,6 +36,7 @@ _BIOBANK = {
     "directional": Biobank(60, 40, 45, "both up"),
     "confounder": Biobank(60, 40, 25, "confounder"),
     "jittered": Biobank(60, 40, 20, jitter=1.1),
+    "wide": Biobank(60, 40, 3, jitter=2.0, heavy_tails=True),
     "one-way": Biobank(60, 0, 30, effects=(0.3, 0.0)),
     "crowded": Biobank(30, 20, 75, "both up"),
     "stand-in": Biobank(40, 0, 15, "confounder", effects=(0.3, 0.0)),
@@ -81,6 +83,8 @@ EXPERIMENTS = {
         Cell("pleiotropic", Discovery(500)),
         Cell("per-trait", Discovery(0, joint=False)),
     ],
+    "diseases": [Cell(name, scenario) for name, scenario in DISEASES.items()],
+    "families": [Cell(name, scenario) for name, scenario in FAMILIES.items()],
 }
 # The paper's experiments, whose cells differ only in size and are summarized together.
 POOLED = [name for name, cells in EXPERIMENTS.items() if isinstance(cells[0].scenario, Paper)]
@@ -179,11 +183,14 @@ class Task:
 
 
 def choose_methods(names: Sequence[str]) -> tuple[str, ...]:
-    """All, if none is named. The oracle always runs: it is the yardstick."""
+    """If none is named, all that need no confounders. The oracle always runs: it is the yardstick."""
     for name in names:
         if name != ORACLE:
             describe(name)
-    return (*(name for name in METHODS if not names or name in names), ORACLE)
+    return (
+        *(name for name, about in METHODS.items() if (name in names if names else not about.needs_confounders)),
+        ORACLE,
+    )
 
 
 def run(cells: Sequence[tuple[str, Cell]], methods: Sequence[str], draws: int, seed: int, cores: int) -> pd.DataFrame:

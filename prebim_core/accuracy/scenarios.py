@@ -120,6 +120,7 @@ class Biobank:
     effects: tuple[float, float] = EFFECTS
     jitter: float = 0.0  # the SD of a valid SNP's direct effect on its outcome, in standard errors
     ld: float = 0.0  # the correlation between neighbouring SNPs; negative is the hard case
+    heavy_tails: bool = False  # `jitter` is the scale of Student's t on 4 degrees of freedom
 
     def draw(self, rng: np.random.Generator) -> Draw:
         direct = self.direct_effects(rng)
@@ -136,7 +137,8 @@ class Biobank:
         invalid = rng.uniform(*ANGLES[self.pointing], self.invalid)
         angles = np.r_[np.zeros(self.forward), np.full(self.backward, pi / 2), invalid]
         along = np.sqrt(40 + rng.exponential(60, len(angles)))
-        across = np.r_[rng.normal(0, self.jitter, valid), np.zeros(self.invalid)]
+        jitter = self.jitter * rng.standard_t(4, valid) if self.heavy_tails else rng.normal(0, self.jitter, valid)
+        across = np.r_[jitter, np.zeros(self.invalid)]
         direct = (along + 1j * across) * np.exp(1j * angles) / sqrt(N)
         return np.column_stack([direct.real, direct.imag])
 
@@ -187,7 +189,9 @@ class Discovery:
         # Normal data's folds, given their sum, are that sum's root around independent folds scaled to sum to I.
         folds = wishart_folds(rng, m + 2, N)
         folds = _transformed(folds, np.linalg.solve(np.linalg.cholesky(folds.sum(axis=0)).T, root))
-        return Draw(moments_of(folds, N, selected_in_sample=True), self.effects, valid_rows(self.loci, self.loci, kept))
+        return Draw(
+            moments_of(folds, N, selected_in_sample=self.joint), self.effects, valid_rows(self.loci, self.loci, kept)
+        )
 
 
 def _transformed(folds: np.ndarray, loadings: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from prebim_core.errors import InputError
 from prebim_core.estimates import Direction, Estimate, Fit, Settings, oriented
 from prebim_core.methods import prebim
 from prebim_core.methods.base import NoAnswer, run_method
-from prebim_core.methods.iv import MIN_RESIDUAL_DOF, Rows, degrees_of_freedom, instrument_form
+from prebim_core.methods.iv import MIN_RESIDUAL_DOF, Rows, degrees_of_freedom, instrument_form, reduced_form
 from prebim_core.methods.registry import METHODS, get_method
 from prebim_core.moments import Moments
 
@@ -89,22 +89,50 @@ def with_jackknife(moments: Moments, estimate: Estimate, direction: Direction, a
     return replace(estimate, details={**estimate.details, **found})
 
 
-def widened(moments: Moments, estimate: Estimate, level: float) -> Estimate:
-    """Where the jackknife rejects TSLS's variance, put its own in that one's place.
+def widened(moments: Moments, estimate: Estimate, direction: Direction, level: float) -> Estimate:
+    """Allows for errors whose variance depends on the genotypes: by the sandwich, or else by the jackknife.
 
-    What the estimate's variance has beyond TSLS's comes from not knowing the instruments. The jackknife holds them
-    fixed, so that part stays.
+    Either one replaces the variance of TSLS on the estimate's instruments. What the estimate's variance has beyond that
+    comes from pleiotropy and from not knowing the instruments, and stays.
     """
-    if "jackknife_p" not in estimate.details:
-        return estimate
-    factor, tail = 1.0, (1 + level) / 2
-    if estimate.details["jackknife_p"] < WIDEN_BELOW_P and estimate.se > 0:
+    details = dict(estimate.details)
+    if moments.excess_products is not None and estimate.snps:
+        try:
+            details["sandwich_ratio"], tsls_se = _sandwich(moments, estimate.snps, direction)
+        except NoAnswer:
+            return estimate
+        # The ratio of variances has the SD sqrt(6 / n) under normal errors. An excess within that noise is dropped,
+        # and a larger one shrunk, so that the interval is a continuous function of the data (Breiman's garrote).
+        excess, noise = details["sandwich_ratio"] ** 2 - 1, -special.ndtri(WIDEN_BELOW_P) * np.sqrt(6 / moments.n)
+        robust_se = tsls_se * np.sqrt(1 + excess - noise**2 / excess) if excess > noise else 0.0
+    elif "jackknife_p" in details:
+        tsls_se, tail = details["jackknife_se"] / details["jackknife_ratio"], (1 + level) / 2
         t_over_z = special.stdtrit(_folds_in_use(moments).size - 1, tail) / special.ndtri(tail)
-        se = estimate.details["jackknife_se"]
-        from_selection = max(estimate.se**2 - (se / estimate.details["jackknife_ratio"]) ** 2, 0)
-        factor = float(np.sqrt((se * t_over_z) ** 2 + from_selection) / estimate.se)
-    estimate = replace(estimate, details={**estimate.details, "interval_widening": factor})
+        robust_se = details["jackknife_se"] * t_over_z if details["jackknife_p"] < WIDEN_BELOW_P else 0.0
+    else:
+        return estimate
+    factor = 1.0
+    if robust_se and estimate.se > 0:
+        factor = float(np.sqrt(1 + (robust_se**2 - tsls_se**2) / max(estimate.se, tsls_se) ** 2))
+    estimate = replace(estimate, details=details | {"interval_widening": factor})
     return _stretched(estimate, factor, level) if factor > 1 else estimate
+
+
+def _sandwich(moments: Moments, snps: Rows, direction: Direction) -> tuple[float, float]:
+    """The heteroskedasticity-robust standard error of TSLS (White 1980) over the model's; and the model's.
+
+    TSLS's error is proportional to w'G'e, for the allele score's weights w and the residuals e = r_y - beta r_x. Its
+    variance is s² w'G'Gw + w'Ew, where s² is the variance of e, and E is `Moments.excess_products` for that e.
+    """
+    assert moments.excess_products is not None
+    whole, form = reduced_form(moments), instrument_form(moments, snps, direction, adjusts=True)
+    beta, model_se = form.tsls()
+    rows = list(snps)
+    weights = whole.inverse[:, rows] @ np.linalg.solve(whole.inverse[np.ix_(rows, rows)], form.effects[:, 0])
+    contrast = np.array(oriented(direction, -beta, 1.0))
+    excess = moments.excess_products @ weights @ weights @ (contrast[[0, 0, 1]] * contrast[[0, 1, 1]] * [1, 2, 1])
+    expected = contrast @ whole.residual @ contrast / moments.n * form.explained[0, 0]
+    return float(np.sqrt(max(1 + excess / expected, 0))), model_se
 
 
 def _folds_in_use(moments: Moments) -> np.ndarray:

@@ -106,7 +106,9 @@ def _with_intervals(
             moments = replace(moments, fold_sizes=np.array(entry.fold_sizes))
         else:
             estimate = resampling.with_jackknife(moments, estimate, direction, about.adjusts)
-        estimates[direction] = resampling.widened(moments, estimate, settings.level) if about.widens else estimate
+        estimates[direction] = (
+            resampling.widened(moments, estimate, direction, settings.level) if about.widens else estimate
+        )
     return replace(fit, estimates=estimates)
 
 

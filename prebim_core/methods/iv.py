@@ -12,7 +12,6 @@ from scipy import special
 
 from prebim_core.estimates import Direction, Estimate, Status, oriented
 from prebim_core.methods.base import NoAnswer
-from prebim_core.methods.scales import liability_factor as liability_factor
 from prebim_core.moments import Moments
 from prebim_core.summaries import Summaries
 

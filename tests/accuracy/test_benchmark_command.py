@@ -5,8 +5,10 @@ from xml.etree import ElementTree
 import pandas as pd
 import pytest
 
-from prebim_core.methods.registry import METHODS
+from prebim_core.methods.registry import METHODS as ALL
 from tests.pipeline.studies import prebim
+
+METHODS = {name: about for name, about in ALL.items() if not about.needs_confounders}
 
 
 def benchmark(folder, *experiments, options):
@@ -35,8 +37,8 @@ def test_the_main_experiment_ranks_the_methods(main_run):
 
 def test_it_writes_each_draw_each_cell_and_a_plot(main_run):
     folder = main_run[0]
-    assert len(pd.read_csv(folder / "draws.tsv.gz", sep="\t")) == 9 * 12 * 8 * 2
-    assert len(pd.read_csv(folder / "cells.tsv", sep="\t")) == 9 * 8 * 2
+    assert len(pd.read_csv(folder / "draws.tsv.gz", sep="\t")) == 9 * 12 * (len(METHODS) + 1) * 2
+    assert len(pd.read_csv(folder / "cells.tsv", sep="\t")) == 9 * (len(METHODS) + 1) * 2
     assert ElementTree.parse(folder / "paper.svg").getroot().tag.endswith("svg")
 
 

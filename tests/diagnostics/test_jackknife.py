@@ -52,7 +52,7 @@ def test_the_widened_interval_covers_and_is_seldom_widened_without_cause(scenari
     for _ in range(400):
         moments = draw(rng, scenario)
         model = reduced_form(moments).tsls_estimate("identified", 0.95, range(3))
-        wide = widened(moments, with_jackknife(moments, model, "x_to_y", adjusts=True), 0.95)
+        wide = widened(moments, with_jackknife(moments, model, "x_to_y", adjusts=True), "x_to_y", 0.95)
         rows.append([*(e.ci_low <= truth <= e.ci_high for e in (model, wide)), wide.se / model.se])
     model_covers, covers, factor = np.mean(rows, axis=0)
     assert 0.91 <= covers <= 0.985  # 0.935 to 0.96, within two simulation errors
@@ -68,7 +68,7 @@ def rejected(se, tsls_se):
 
 def test_the_variance_from_not_knowing_the_instruments_is_kept():
     model = replace(interval_estimate("identified", 1, 0.5, 0.95), details=rejected(0.6, 0.4))
-    wide = widened(simulate(1, n=100).moments(), model, 0.95)
+    wide = widened(simulate(1, n=100).moments(), model, "x_to_y", 0.95)
     assert wide.se == pytest.approx(np.hypot(0.6 * 2.093024 / 1.959964, 0.3))
 
 
@@ -78,7 +78,7 @@ def test_testing_before_widening_costs_little_coverage_at_any_true_error():
     for true_se in (1, 1.1, 1.2, 1.3, 1.5, 2, 4):
         variances = true_se**2 * stats.chi2.ppf((np.arange(200) + 0.5) / 200, 19)
         checks = (rejected((v / 19) ** 0.5, 1) | {"jackknife_p": special.chdtrc(19, v)} for v in variances)
-        ends = np.array([widened(moments, replace(model, details=check), 0.95).ci_high for check in checks])
+        ends = np.array([widened(moments, replace(model, details=check), "x_to_y", 0.95).ci_high for check in checks])
         assert 0.935 <= 2 * stats.norm.cdf(ends / true_se).mean() - 1 <= 0.96
 
 
@@ -91,13 +91,13 @@ def test_a_jackknife_that_cannot_be_had_is_named():
 @pytest.mark.parametrize("se", [0.1, 0.2, 0.24, 0.25, 0.4])
 def test_the_p_value_stays_in_step_with_a_skewed_interval(se):
     skewed = Estimate("identified", -1, 0.1, -1.1, -0.6, 0.002, details=rejected(se, 0.09))
-    wide = widened(simulate(1, n=100).moments(), skewed, 0.95)
+    wide = widened(simulate(1, n=100).moments(), skewed, "x_to_y", 0.95)
     assert wide.beta == -1 and wide.p > 0.002 and (wide.p < 0.05) == (wide.ci_high < 0)
 
 
 def test_a_normal_interval_stays_normal():
     model = replace(interval_estimate("identified", 1, 0.3, 0.9), details=rejected(0.5, 0.3))
-    wide = widened(simulate(1, n=100).moments(), model, 0.9)
+    wide = widened(simulate(1, n=100).moments(), model, "x_to_y", 0.9)
     expected = interval_estimate("identified", 1, 0.5 * 1.729133 / 1.644854, 0.9)
     assert (wide.se, wide.ci_low, wide.p) == pytest.approx((expected.se, expected.ci_low, expected.p), rel=1e-5)
 

@@ -35,26 +35,30 @@ class Candidate:
     kind: Literal["axis", "additional", "faint"] = "axis"  # a faint line may cast doubt on another, but is never chosen
 
 
-def find_lines(likelihood: Likelihood, posterior: Posterior) -> list[Candidate]:
-    """The most probable model's lines, then additional ones, added one by one while they are more likely than not."""
+def find_lines(likelihood: Likelihood, posterior: Posterior) -> tuple[list[Candidate], float]:
+    """The most probable model's lines, then additional ones, added one by one while they are more likely than not.
+
+    Also what these add to the log evidence.
+    """
     best = posterior.models.take(np.array([posterior.weights.sum(axis=1).argmax()]))
-    faint = []
+    faint, gain = [], 0.0
     for _ in range(MAX_CLUSTERS):
-        support, model = _one_more_line(likelihood, best)
+        log_odds, model = _one_more_line(likelihood, best)
+        support = float(expit(log_odds))
         membership = _members(likelihood, model)[-1]
         if support < FAINT or (membership > 0.5).sum() < MIN_MEMBERS:
             break
         if support < 0.5:
             faint = [Candidate(int(model.additional[0, -1]), support, membership, "faint")]
             break
-        best = model
+        best, gain = model, gain + log_odds
     places, members = np.r_[best.axes[0], best.additional[0]], _members(likelihood, best)
     lines = []
     for k in np.flatnonzero(places < likelihood.places.zero):
         # Without additional clusters there is nothing to choose, and the posterior has weighed the axes' lines already.
         support = _support(likelihood, best, k, members[k]) if best.additional.size else 1.0
         lines.append(Candidate(int(places[k]), support, members[k], "axis" if k < 2 else "additional"))
-    return lines + faint
+    return lines + faint, gain
 
 
 def _members(likelihood: Likelihood, model: Models) -> np.ndarray:
@@ -83,7 +87,7 @@ def _support(likelihood: Likelihood, model: Models, line: int, membership: np.nd
 
 
 def _one_more_line(likelihood: Likelihood, model: Models) -> tuple[float, Models]:
-    """Its probability, and the best model with it. The pleiotropy is summed over anew."""
+    """Its log odds, and the best model with it. The pleiotropy is summed over anew."""
     without = np.logaddexp.reduce(_log_posterior(likelihood, _backgrounds(likelihood, model)))
     starts = [model, _narrowed(likelihood, model)] if model.overdispersion[0] else [model]
     options = []
@@ -91,8 +95,8 @@ def _one_more_line(likelihood: Likelihood, model: Models) -> tuple[float, Models
         _, scan = _added(likelihood, start, np.arange(likelihood.places.zero))
         options.append(_added(likelihood, _backgrounds(likelihood, start), np.sort(np.argsort(-scan)[:BEST_PLACES])))
     more, with_it = max(options, key=lambda option: np.logaddexp.reduce(option[1]))
-    support = float(expit(np.logaddexp.reduce(with_it) - without + logit(CLUSTER_PRIOR)))
-    return support, more.take(np.array([with_it.argmax()]))
+    log_odds = float(np.logaddexp.reduce(with_it) - without + logit(CLUSTER_PRIOR))
+    return log_odds, more.take(np.array([with_it.argmax()]))
 
 
 def _backgrounds(likelihood: Likelihood, model: Models) -> Models:

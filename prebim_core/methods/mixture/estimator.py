@@ -1,28 +1,38 @@
-"""`prebim-mix`: valid instruments lie on a line through the origin, as a Bayesian mixture.
+"""`prebim-mix`: fits a model of valid instruments and one of balanced pleiotropy, and says which answers.
 
-docs/prebim-mix.md derives the model. The modules, in the order of the data: `whitening`, `grid`, `places` (with
-`priors`), `likelihood`, `search`, `clusters`, `posterior`.
+docs/prebim-mix.md derives both, and `priors` has every prior. Both work on the points of `whitening`, at the angles of
+`grid` and `places`. The first model goes through `likelihood`, `search`, `clusters` and `posterior` to `valid`; the
+second through `balanced` to `regression`. `selection` has the winner's curse.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from math import hypot, log
 
 import numpy as np
+from scipy.special import expit
 
-from prebim_core.estimates import DIRECTIONS, Direction, Estimate, Fit, Line, Settings
-from prebim_core.methods.mixture.clusters import COMPETING, Candidate, Roles, assign_roles, find_lines, peaks
+from prebim_core.estimates import DIRECTIONS, Estimate, Fit, Settings
+from prebim_core.methods.mixture import priors
+from prebim_core.methods.mixture.balanced import Balanced, fit_balanced
 from prebim_core.methods.mixture.grid import adaptive_grid
 from prebim_core.methods.mixture.likelihood import Likelihood
 from prebim_core.methods.mixture.places import lay_out
-from prebim_core.methods.mixture.posterior import effect_of, ld_factor, line_mass, memberships
-from prebim_core.methods.mixture.priors import OVERDISPERSIONS
-from prebim_core.methods.mixture.search import Posterior, explore
+from prebim_core.methods.mixture.posterior import IDENTIFIED, TENTATIVE, effect_of, ld_factor
+from prebim_core.methods.mixture.regression import regress
+from prebim_core.methods.mixture.valid import COMPETING_CLUSTER, fit_valid, mostly_in
 from prebim_core.methods.mixture.whitening import NoPointsError, Points, from_moments, from_summaries
 from prebim_core.moments import Moments
 from prebim_core.summaries import Summaries
 
-IDENTIFIED, TENTATIVE = 0.95, 0.5  # the support that each status needs
-NO_LINE = "No valid instruments were found: the SNPs' Wald ratios agree no better than by chance."
-NO_ONE_LINE = "Clusters of SNPs point to different effects, and none of them is more likely than not to be valid."
+MANY_SNPS = 10  # for direct effects to average out
+BY_CHANCE = "The SNPs are so heterogeneous that they may be no instruments for this exposure at all."
+FEW_SNPS = "The SNPs are pleiotropic, and too few for their direct effects to be sure to cancel out."
+POOR_FIT = "No valid instruments were found. The estimate assumes balanced pleiotropy, which fits the SNPs poorly."
+MODELS_DIFFER = (
+    "The conclusion rests on pleiotropy being balanced: the SNPs that agree most closely, taken as the valid ones, "
+    "give {0.beta:.3g} ({0.ci_low:.3g} to {0.ci_high:.3g})."
+)
+FRAGILE = "A slight imbalance in the SNPs' pleiotropy would be enough to explain this effect."
 
 
 def estimate(moments: Moments, settings: Settings) -> Fit:
@@ -44,130 +54,92 @@ def _no_fit(reason: str, n_snps: int, settings: Settings) -> Fit:
     return Fit(dict.fromkeys(settings.wanted, nothing))
 
 
-@dataclass(frozen=True)
-class _Solution:
-    likelihood: Likelihood
-    posterior: Posterior
-    lines: list[Candidate]
-    roles: Roles
-
-
 def _fit(points: Points, n_snps: int, settings: Settings) -> Fit:
     likelihood = Likelihood(points, lay_out(points, adaptive_grid(points), settings.directions))
-    wanted = tuple(DIRECTIONS.index(direction) for direction in settings.wanted)
-    solution = _solve(likelihood, wanted)
-    on_line = memberships(likelihood, solution.posterior)
-    estimates, other_peaks = {}, []
-    for direction in wanted:
-        result, competitors = _direction(solution, direction, on_line[direction], settings.level)
+    valid, log_evidence = fit_valid(likelihood, settings)
+    balanced = fit_balanced(likelihood)
+    probability = _probability_of_balanced(points, balanced.log_evidence - log_evidence)
+    replaced = {
+        direction: found
+        for direction, own in valid.estimates.items()
+        if (found := _instead(own, likelihood, balanced, probability, DIRECTIONS.index(direction), settings.level))
+    }
+    estimates = {}
+    for direction, chosen in (valid.estimates | replaced).items():
         membership = np.zeros(n_snps)
-        membership[points.rows] = on_line[direction]
-        estimates[DIRECTIONS[direction]] = replace(result, membership=membership)
-        other_peaks += competitors
-    return Fit(estimates, _further_lines(solution, estimates, other_peaks))
-
-
-def _solve(likelihood: Likelihood, wanted: tuple[int, ...]) -> _Solution:
-    """Where there are more lines than directions, choose the causal ones and fit again with the rest set aside."""
-    posterior = explore(likelihood)
-    lines = find_lines(likelihood, posterior)
-    roles = assign_roles(likelihood, lines, wanted)
-    if roles.spare:
-        posterior = explore(likelihood, tuple(lines[k].place for k in roles.spare))
-    return _Solution(likelihood, posterior, lines, roles)
-
-
-def _further_lines(
-    solution: _Solution, estimates: dict[Direction, Estimate], other_peaks: list[Line]
-) -> tuple[Line, ...]:
-    """Each line once that was set aside, that no direction took, or that competes with a direction's own."""
-    roles, found = solution.roles, []
-    for k, candidate in enumerate(solution.lines):
-        rival_of = [
-            d for d, competitors in roles.competitors.items() if k in competitors and estimates[DIRECTIONS[d]].snps
-        ]
-        line = _line(solution.likelihood, candidate, rival_of)
-        taken = candidate.kind != "faint" and any(_mostly_in(line.snps, e.snps) for e in estimates.values())
-        if line.snps and (k in roles.spare or (not taken and (rival_of or candidate.kind == "additional"))):
-            found.append(line)
-    for peak in other_peaks:
-        same = next((k for k, line in enumerate(found) if _mostly_in(peak.snps, line.snps)), None)
-        if same is None:
-            found.append(peak)
-        else:
-            found[same] = replace(found[same], rival_of=tuple(sorted({*found[same].rival_of, *peak.rival_of})))
-    return tuple(sorted(found, key=lambda line: (-len(line.snps), -line.support)))
-
-
-def _mostly_in(snps: tuple[int, ...], others: tuple[int, ...]) -> bool:
-    return 2 * len(set(snps) & set(others)) > len(snps)
-
-
-def _direction(
-    solution: _Solution, direction: int, membership: np.ndarray, level: float
-) -> tuple[Estimate, list[Line]]:
-    """The estimate, and the other peaks of its posterior that compete with it."""
-    likelihood, posterior = solution.likelihood, solution.posterior
-    points, grid = likelihood.points, likelihood.places.grid
-    mass = line_mass(posterior, direction, len(grid))
-    support = min(float(mass.sum()), 1.0)
-    if support < TENTATIVE:
-        return Estimate("not_identified", support=support, reason=NO_LINE), []
-
-    found = peaks(mass, grid.widths)
-    top, top_share = found[0]
-    best, *competitors = (
-        _line(likelihood, Candidate(place, support * share, _members_at(solution, direction, place)), [direction])
-        for place, share in found
-        if share > COMPETING * top_share
+        membership[points.rows] = chosen.membership
+        details = chosen.details | {"balanced_probability": probability} if chosen.snps else {}
+        estimates[direction] = replace(chosen, membership=membership, details=details)
+    # Where one model answers for each direction, a SNP that both claim stays with the narrow line.
+    if len(replaced) == 1 and len(estimates) == 2:
+        (wide,) = replaced
+        estimates[wide] = _without(estimates[wide], estimates[DIRECTIONS[1 - DIRECTIONS.index(wide)]])
+    # A cluster within a band of balanced pleiotropy is part of it, unless it competes for the direction.
+    clusters = tuple(
+        line
+        for line in valid.further_lines
+        if (line.rival_of and line.support >= TENTATIVE)
+        or not any(mostly_in(line.snps, found.snps) for found in replaced.values())
     )
-    if best.support < TENTATIVE:
-        # The median of such a posterior falls on either peak by chance, or between them.
-        nothing = Estimate("not_identified", support=best.support, reason=NO_ONE_LINE if competitors else NO_LINE)
-        return nothing, [best, *competitors] if competitors else []
+    for direction in replaced:
+        if estimates[direction].status == "identified" and any(direction in line.rival_of for line in clusters):
+            estimates[direction] = replace(estimates[direction], status="tentative", reason=COMPETING_CLUSTER)
+    return Fit(estimates, clusters)
 
-    widening = ld_factor(points, grid.angles[top], membership)
-    effect = effect_of(points, grid, mass, direction).widened(widening)
+
+def _probability_of_balanced(points: Points, log_bayes_factor: float) -> float:
+    even_at = priors.EVEN_AT_IF_LISTED if points.listed.any() else priors.EVEN_AT
+    odds = min((len(points) / even_at) ** priors.ODDS_POWER, priors.MAX_ODDS)
+    return float(expit(log(odds) + log_bayes_factor * min(priors.TRUSTED_SNPS / len(points), 1)))
+
+
+def _instead(
+    valid: Estimate, likelihood: Likelihood, balanced: Balanced, probability: float, direction: int, level: float
+) -> Estimate | None:
+    """The estimate under balanced pleiotropy, where it takes the place of that from valid instruments."""
+    points, grid = likelihood.points, likelihood.places.grid
+    support, membership = float(balanced.support[direction]), balanced.membership[direction]
+    members = membership > 0.5 * support
+    last_resort = not valid.snps and (members & points.listed[:, direction]).sum() >= MANY_SNPS
+    if support < TENTATIVE or members.sum() < 2 or not (probability > 0.5 or last_resort):
+        return None
+    regression = regress(points, likelihood.places, direction, 1 - balanced.membership[1 - direction])
+    if regression is None:
+        return None
+    pleiotropic = regression.pleiotropy @ (priors.PLEIOTROPY >= 1) > 0.5
+    if valid.status == "identified" and not pleiotropic:
+        return None  # the models agree that these SNPs are valid, and the first makes better use of that
+
+    widening = ld_factor(points, grid.angles[regression.mass.argmax()], membership)
+    effect = effect_of(points, grid, regression.mass, direction).widened(widening * regression.widening)
     low, high = effect.quantiles((1 - level) / 2, (1 + level) / 2)
-    reason = _doubt(solution.roles, direction, bool(competitors), support)
-    model_mass = posterior.weights.sum(axis=1)
+    claims = low > 0 or high < 0
+    doubts = {
+        POOR_FIT: probability <= 0.5,
+        BY_CHANCE: support < IDENTIFIED,
+        FEW_SNPS: members.sum() < MANY_SNPS,
+        MODELS_DIFFER.format(valid): valid.ci_low > high or valid.ci_high < low or (claims and valid.p > 1 - level),
+        FRAGILE: claims and effect.widened(hypot(1, regression.imbalance / effect.se)).p > 1 - level,
+    }
     details = {
         "expected_valid_snps": float(membership.sum()),
-        "spread": float(model_mass @ OVERDISPERSIONS[posterior.models.overdispersion]),
-        "crowd_probability": float(model_mass @ posterior.models.directional),
+        "spread": float(1 + regression.pleiotropy @ priors.PLEIOTROPY),
         "ld_widening": widening,
     }
-    result = Estimate(
-        "tentative" if reason else "identified",
-        *(effect.median, effect.se, low, high, effect.p, support),
-        snps=tuple(points.rows[membership > 0.5 * support].tolist()),
-        reason=reason,
-        posterior=effect.curve(),
+    return effect.estimate(
+        level,
+        support,
+        next((doubt for doubt, holds in doubts.items() if holds), ""),
+        snps=tuple(points.rows[members].tolist()),
+        membership=membership,
         details=details,
+        assumes="balanced_pleiotropy",
     )
-    return result, competitors
 
 
-def _doubt(roles: Roles, direction: int, other_peaks: bool, support: float) -> str:
-    """Why an estimate is only tentative; empty if it is not."""
-    if roles.competitors[direction] or other_peaks:
-        return "A competing cluster of SNPs could as well be the valid instruments."
-    if direction in roles.dispensable:
-        return "The effect is implausibly large (Assumption 3): its SNPs may act through a confounder."
-    return "The instruments' Wald ratios may agree by chance." if support < IDENTIFIED else ""
-
-
-def _members_at(solution: _Solution, direction: int, place: int) -> np.ndarray:
-    posterior = solution.posterior
-    weights = posterior.by_direction(direction) * (posterior.models.axes == place)
-    model, axis = np.unravel_index(weights.argmax(), weights.shape)
-    return next(solution.likelihood.memberships(posterior.models.take(np.array([model]))))[1][0, axis]
-
-
-def _line(likelihood: Likelihood, line: Candidate, rival_of: list[int]) -> Line:
-    points, grid = likelihood.points, likelihood.places.grid
-    # Between the grid's angles, the slope is the one that brings the members closest to the line.
-    angles = grid.angles[line.place] + np.linspace(-1, 1, 41) * grid.widths[line.place]
-    on_x, on_y = points.effects(angles[(points.squared_distances(angles) @ line.membership).argmin()])
-    snps = tuple(points.rows[line.membership > 0.5].tolist())
-    return Line(float(on_y / (on_x or 1e-300)), line.support, snps, tuple(DIRECTIONS[d] for d in rival_of))
+def _without(estimate: Estimate, other: Estimate) -> Estimate:
+    assert estimate.membership is not None and other.membership is not None
+    snps = tuple(snp for snp in estimate.snps if snp not in other.snps)
+    if not other.snps or len(snps) < 2:
+        return estimate
+    return replace(estimate, snps=snps, membership=np.minimum(estimate.membership, 1 - other.membership))

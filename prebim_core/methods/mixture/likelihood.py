@@ -61,7 +61,7 @@ class Likelihood:
         self._cells = points.line_ratios(self._cell_angles, blurred[None])[0]
         # A SNP that affects neither trait points anywhere whatever the model, and is no one's instrument.
         shrink = SIGNAL_VARIANCE / (1 + SIGNAL_VARIANCE)
-        self._null_odds = NULL_ODDS / (1 - shrink) * np.exp(-np.minimum(shrink * points.chi2 / 2, 50))
+        self.null_odds = NULL_ODDS / (1 - shrink) * np.exp(-np.minimum(shrink * points.chi2 / 2, 50))
         damping = np.exp(-2 / np.maximum(points.precision, 0.1))  # noise flattens a tilt
         self._harmonics = np.column_stack([np.cos(2 * points.angle), np.sin(2 * points.angle)]) * damping[:, None]
 
@@ -72,7 +72,7 @@ class Likelihood:
             block = models.take(rows)
             densities, weights = self._components(block)
             shares, total, counts = self._fit_shares(densities, weights, 3 if rough else SHARE_STEPS)
-            result[rows] = _sum_of_logs(total) + _integrate_shares(shares, counts, weights)
+            result[rows] = sum_of_logs(total) + _integrate_shares(shares, counts, weights)
             result[rows] += self._integrate_tilt(shares[:, 2 + block.additional.shape[1], None] / total)
             if not rough:
                 on_axes = densities[:, :2] * shares[:, :2, None] / total[:, None]
@@ -137,12 +137,12 @@ class Likelihood:
         for _ in range(steps):
             shares = (counts + weights) / (counts + weights).sum(axis=1, keepdims=True)
             total = (shares[:, None, :] @ densities)[:, 0]
-            total += self._null_odds
+            total += self.null_odds
             counts = shares * (densities @ (1 / total)[:, :, None])[:, :, 0]
         return shares, total, counts
 
 
-def _sum_of_logs(values: np.ndarray) -> np.ndarray:
+def sum_of_logs(values: np.ndarray) -> np.ndarray:
     """By row. A logarithm costs ten products, and sixteen densities cannot overflow."""
     return np.log(np.multiply.reduceat(values, np.arange(0, values.shape[1], 16), axis=1)).sum(axis=1)
 

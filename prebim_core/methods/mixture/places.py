@@ -28,6 +28,8 @@ class Places:
     angles: np.ndarray
     prior: np.ndarray  # [place of the X to Y axis, place of the Y to X axis]
     assumption_3: np.ndarray  # (2, grid): each direction's prior factor at each angle
+    slopes: np.ndarray  # (2, grid + 1): each direction's distribution over angles and `zero`, given that it has a line
+    model_prior: np.ndarray  # of lines for both directions, for X to Y only, and for Y to X only
     ordered: np.ndarray  # (grid, grid): 1 where the first slope is the smaller in size
 
     @property
@@ -62,7 +64,7 @@ def lay_out(points: Points, grid: Grid, directions: str) -> Places:
     line, empty = np.zeros((2, len(angles))), np.zeros(len(angles))
     # The odds are between the two sectors as wholes: one of them is narrow if the traits' studies differ in power.
     sectors = (suited + 1e-100) * grid.widths
-    line[:, :size] = _by_assumption_3(sectors / sectors.sum(axis=1, keepdims=True))
+    line[:, :size] = _by_assumption_3(sectors / sectors.sum(axis=1, keepdims=True)) / (1 + AGAINST_ASSUMPTION_3)
     empty[size + 1 : -1] = 1
     # The axes meet at arccos of the errors' correlation, so a uniform prior on that is |sin| on the angle.
     apart = np.abs(np.sin(angles[:, None] - angles))
@@ -73,18 +75,19 @@ def lay_out(points: Points, grid: Grid, directions: str) -> Places:
 
     # Who gives the direction may well have listed no SNPs for the outcome: its line is then as likely absent as not.
     moved = (BOTH_LINES - OTHER_MODEL) / 2 * np.array([directions == "x_to_y", directions == "y_to_x"])
+    model_prior = np.array([(BOTH_LINES - moved.sum()) * (len(points) >= 4), *(OTHER_MODEL + moved)])
     prior = np.zeros_like(apart)
     for forward, backward, mass in (
-        (line[0], line[1], (BOTH_LINES - moved.sum()) * (len(points) >= 4)),
-        (line[0], empty, OTHER_MODEL + moved[0]),
-        (empty, line[1], OTHER_MODEL + moved[1]),
+        (line[0], line[1], model_prior[0]),
+        (line[0], empty, model_prior[1]),
+        (empty, line[1], model_prior[2]),
         (empty, empty, OTHER_MODEL),
     ):
         weights = np.outer(forward, backward) * apart
         prior += mass * weights / weights.sum()
     prior[-1], prior[:, -1] = empty @ prior, prior @ empty
     prior[-1, -1] = OTHER_MODEL / 2  # halved, for a pair of places is counted in both orders
-    return Places(grid, angles, prior, _by_assumption_3(suited), ordered)
+    return Places(grid, angles, prior, _by_assumption_3(suited), line[:, : size + 1], model_prior, ordered)
 
 
 def _by_assumption_3(suited: np.ndarray) -> np.ndarray:

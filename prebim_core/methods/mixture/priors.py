@@ -36,3 +36,28 @@ CLUSTER_PRIOR = 0.1
 # few known effects between complex traits are larger, while a confounder's slope is as often large as small.
 TYPICAL_EFFECT = 0.4
 EMPTY_ROLE = 0.01  # the odds that a direction has no valid instruments although a cluster would suit it
+
+# Balanced pleiotropy: the variance of a SNP's direct effect on the outcome, over that of its estimate. In GWAS of
+# complex traits Cochran's Q is commonly 1 to 7 times its degrees of freedom, and seldom 20: the prior is flat on the
+# log scale up to there, and then falls off.
+PLEIOTROPY = np.array([0, 0.5, 1, 2, 4, 8, 16, 32])
+PLEIOTROPY_PRIOR = np.array([0.2, 0.18, 0.18, 0.18, 0.14, 0.08, 0.03, 0.01])
+TAIL_DEGREES = 4  # direct effects follow Student's t: a few loci, such as APOE and SH2B3, act on many traits at once
+OUTLIERS = 0.02  # the share of SNPs that belong to neither trait and point anywhere
+
+# The odds of balanced pleiotropy against valid instruments among invalid ones are (SNPs / EVEN_AT)^6, up to MAX_ODDS.
+# A long list is a polygenic trait's, whose SNPs are nearly all a little pleiotropic; so is a GWAS's own list, even if
+# short. Among a handful of other SNPs, a distribution of direct effects cannot be told from two or three invalid ones.
+EVEN_AT, EVEN_AT_IF_LISTED, ODDS_POWER, MAX_ODDS = 16, 8, 6, 20.0
+
+# Neither model is exactly true, and small misfits add up over a long list. So the evidence between the two counts for
+# at most this many SNPs (a coarsened posterior; Miller and Dunson 2019).
+TRUSTED_SNPS = 200
+
+# The odds that the SNPs around a trait's axis are its instruments, rather than pointing anywhere. Wide tails fit
+# almost any SNPs, so they must win clearly, unless the SNPs come from that trait's own list.
+UNLISTED_ODDS, LISTED_ODDS = 1 / 20, 3.0
+OWN_LIST_ODDS = 20.0  # how much more often a trait's list holds a SNP that acts on it than one that acts on the other
+
+# A check, not part of the posterior: the SD of the direct effects' mean, as a share of their own SD.
+IMBALANCE = 0.25

@@ -23,6 +23,7 @@ MAX_WORK = 3_000_000  # models times SNPs that one pass hands to the next; reach
 class Posterior:
     models: Models
     weights: np.ndarray  # (n, 2): with the first axis as X to Y, and with the second; they sum to 1
+    log_evidence: float  # of all the models together
 
     def by_direction(self, direction: int) -> np.ndarray:
         """(n, 2): the probability of each model with each of its axes as that of direction 0 (X to Y) or 1."""
@@ -47,7 +48,7 @@ def explore(likelihood: Likelihood, additional: tuple[int, ...] = ()) -> Posteri
         models = _with_neighbours(models, places, stride)
     evidence = likelihood.log_evidence(models)
     weights = np.exp(evidence - evidence.max())[:, None] * _prior(likelihood, models)
-    return Posterior(models, weights / weights.sum())
+    return Posterior(models, weights / weights.sum(), float(evidence.max() + np.log(weights.sum())))
 
 
 def at_every_overdispersion(models: Models) -> Models:

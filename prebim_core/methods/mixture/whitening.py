@@ -7,7 +7,9 @@ from math import pi, sqrt
 import numpy as np
 from scipy.special import i0e
 
-from prebim_core.methods.iv import liability_factor
+from prebim_core.methods.iv import marginal_effects
+from prebim_core.methods.mixture.selection import above_cut
+from prebim_core.methods.scales import standard_deviations
 from prebim_core.moments import Moments
 from prebim_core.summaries import Summaries
 
@@ -24,19 +26,46 @@ class Points:
     """Angles lie in [0, pi). Swapping the traits reflects the plane, so that every angle changes its sign."""
 
     rows: np.ndarray  # (m,) where each point's SNP stands in the input
-    position: np.ndarray  # (m, 2)
-    noise: np.ndarray  # (m, 2, 2) covariances; the identity unless the standard errors are out of proportion
-    to_effects: np.ndarray  # (2, 2): takes a vector in the plane to effects on (X, Y)
+    z: np.ndarray  # (m, 2) effects on X and Y over their standard errors
+    correlation: float  # between a SNP's two errors
+    unit: np.ndarray  # (2,) proportional to a typical SNP's standard errors; Y's is negative if its z was negated
+    balance: np.ndarray  # (m, 2): each SNP's standard errors are proportional to unit * balance
     sd_ratio: float  # SD(X) / SD(Y), on the scales on which Assumption 3 is judged
+    listed: np.ndarray  # (m, 2) bool: the traits for which it was selected, where that is known
+    above_cut: np.ndarray  # (m, 2): how far its |z| is above the threshold that chose it; -inf where none did
     ld: np.ndarray | None = None  # (m, m) correlations between the points' errors; None if independent
 
     def __len__(self) -> int:
         return len(self.rows)
 
     @cached_property
+    def to_z(self) -> np.ndarray:
+        """The plane's axes are the sum and the difference of the two z-scores, which treats X and Y alike."""
+        return np.array([[1, 1], [1, -1]]) * np.sqrt([1 + self.correlation, 1 - self.correlation]) / sqrt(2)
+
+    @cached_property
+    def from_z(self) -> np.ndarray:
+        return np.array([[1, 1], [1, -1]]) / np.sqrt([[1 + self.correlation], [1 - self.correlation]]) / sqrt(2)
+
+    @cached_property
+    def to_effects(self) -> np.ndarray:
+        """(2, 2): takes a vector in the plane to effects on (X, Y)."""
+        return self.unit[:, None] * self.to_z
+
+    @cached_property
+    def position(self) -> np.ndarray:
+        return (self.z * self.balance) @ self.from_z.T
+
+    @cached_property
+    def noise(self) -> np.ndarray:
+        """(m, 2, 2) covariances: the identity unless a SNP's standard errors are out of the typical proportion."""
+        stretch = self.from_z @ (self.balance[:, :, None] * self.to_z)
+        return stretch @ stretch.transpose(0, 2, 1)
+
+    @cached_property
     def chi2(self) -> np.ndarray:
         """The joint test of each SNP: its squared radius."""
-        return np.einsum("ji,jik,jk->j", self.position, np.linalg.inv(self.noise), self.position)
+        return ((self.z @ self.from_z.T) ** 2).sum(axis=1)
 
     @cached_property
     def angle(self) -> np.ndarray:
@@ -63,7 +92,7 @@ class Points:
         this is the von Mises density of an axis. `overdispersion` holds s, in shape (k, 1) or (k, m).
         """
         overdispersion = overdispersion[:, None, :]
-        exponent = np.minimum(self.squared_distances(angles) / (2 * overdispersion), 50.0)  # denormal numbers are slow
+        exponent = np.minimum(self.squared_distances(angles) / (2 * overdispersion), 50.0)  # denormals are slow
         return np.exp(-exponent) / i0e(self.chi2 / (4 * overdispersion))
 
     def effects(self, angles: np.ndarray) -> np.ndarray:
@@ -100,11 +129,11 @@ def from_moments(moments: Moments) -> Points:
     # Less 2: the variance of Student's t, for the noise is itself estimated.
     errors = np.outer(unit_se, residual_sd * scale[-2:]) / sqrt(degrees - 2)
     return _whiten(
+        moments,
         rows,
         joint * scale[-2:],
         errors,
         float((residual[0, 1] + residual[1, 0]) / 2 / residual_sd.prod()),
-        scale[-2] * liability_factor(moments.x) / (scale[-1] * liability_factor(moments.y)),
         inverse / np.outer(unit_se, unit_se),
     )
 
@@ -114,8 +143,7 @@ def from_summaries(summaries: Summaries) -> Points:
     errors = np.column_stack([summaries.se_x, summaries.se_y]).astype(float)
     rows = np.flatnonzero((np.isfinite(effects) & np.isfinite(errors) & (errors > 0)).all(axis=1))
     _require_two(len(rows))
-    sd_ratio = (summaries.x.sd or 1.0) / (summaries.y.sd or 1.0)
-    return _whiten(rows, effects[rows], errors[rows], summaries.error_correlation, sd_ratio, None)
+    return _whiten(summaries, rows, effects[rows], errors[rows], summaries.error_correlation, None)
 
 
 def _require_two(count: int) -> None:
@@ -142,28 +170,41 @@ def _independent(correlation: np.ndarray) -> np.ndarray:
 
 
 def _whiten(
+    data: Moments | Summaries,
     rows: np.ndarray,
     effects: np.ndarray,
     errors: np.ndarray,
     correlation: float,
-    sd_ratio: float,
     ld: np.ndarray | None,
 ) -> Points:
-    """The axes are the sum and the difference of the two z-scores, which treats X and Y alike."""
     if 1 - abs(correlation) < SINGULAR:
         raise NoPointsError("The two traits are the same but for their units and the SNPs' effects.")
+    z = effects / errors
     # Y's sign is set by the data, so that negating a trait changes nothing but the signs of the effects.
-    sign = 1.0 if (effects / errors).prod(axis=1).sum() >= 0 else -1.0
-    correlation *= sign
-    balance = np.sqrt(errors[:, 0] / errors[:, 1])
-    typical = np.exp(np.log(balance).mean())
-    unit = np.array([typical, sign / typical])
-    axis_sd = np.sqrt([1 + correlation, 1 - correlation])
-    rotation = np.array([[1, 1], [1, -1]]) / sqrt(2)
-    position = (effects / np.sqrt(errors.prod(axis=1))[:, None] / unit) @ rotation / axis_sd
-    # A SNP whose errors are out of the typical proportion by exp(2 t) has noise M M', for this M.
-    t = np.log(balance / typical)
-    tilt = axis_sd[1] / axis_sd[0]
-    stretch = np.array([[np.cosh(t), np.sinh(t) * tilt], [np.sinh(t) / tilt, np.cosh(t)]]).transpose(2, 0, 1)
-    noise = stretch @ stretch.transpose(0, 2, 1)
-    return Points(rows, position, noise, unit[:, None] * rotation * axis_sd, float(sd_ratio), ld)
+    sign = 1.0 if z.prod(axis=1).sum() >= 0 else -1.0
+    proportions = errors / np.sqrt(errors.prod(axis=1))[:, None]
+    typical = np.exp(np.log(proportions).mean(axis=0))
+    sd_x, sd_y = standard_deviations(data)
+    listed, above = _selection(data, rows, z)
+    return Points(
+        rows,
+        z * [1, sign],
+        correlation * sign,
+        typical * [1, sign],
+        proportions / typical,
+        sd_x / sd_y,
+        listed,
+        above,
+        ld,
+    )
+
+
+def _selection(data: Moments | Summaries, rows: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`Points.listed` and `.above_cut`. A GWAS selects on marginal z-scores, not on those of the joint regression."""
+    gwas = marginal_effects(data) if isinstance(data, Moments) else data
+    by = np.full(len(rows), "") if gwas.selected_by is None else gwas.selected_by[rows]
+    listed = np.column_stack([(by == trait) | (by == "both") for trait in "xy"])
+    marginal = np.nan_to_num(
+        np.column_stack([gwas.beta_x[rows] / gwas.se_x[rows], gwas.beta_y[rows] / gwas.se_y[rows]])
+    )
+    return listed, above_cut(marginal, listed, gwas.selection_p)

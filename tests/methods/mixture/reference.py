@@ -1,4 +1,4 @@
-"""`prebim-mix` the slow and obvious way: every assignment of the SNPs, at every pair of angles on an even grid.
+"""The model of valid instruments the slow and obvious way: every assignment of the SNPs, at every pair of angles.
 
 It is for up to seven SNPs with equal standard errors. It leaves out the tilt, and what needs more SNPs than that:
 directional pleiotropy and additional clusters.

@@ -16,6 +16,8 @@ CELLS = [
     "direction-unknown/S(3,0,8) n=2000",
     "biobank/crowded",
     "biobank/confounder",
+    "biobank/wide",
+    "discovery/per-trait",
 ]
 OTHER = {"both": "both", "x_to_y": "y_to_x", "y_to_x": "x_to_y"}
 

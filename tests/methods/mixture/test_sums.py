@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from prebim_core.methods.mixture import grid, likelihood, places, search
+from prebim_core.methods.mixture import grid, likelihood, places, search, valid
 from prebim_core.methods.mixture.likelihood import Likelihood, Models
 from prebim_core.methods.mixture.whitening import from_moments, from_summaries
 from tests.methods.cohorts import simulate
@@ -54,6 +54,8 @@ def test_the_evidence_is_near_the_sum_over_all_assignments(z, evidence_error, me
 def test_the_estimate_is_near_the_reference_version_s(z, monkeypatch):
     monkeypatch.setattr(likelihood, "TILT_SD", 1e-9)
     data = on_lines(1, (1, 0.3, 4), (-0.1, 1, 2), z=z)
+    monkeypatch.setattr(valid, "leverage_factor", lambda *_: 1.0)
+    monkeypatch.setattr(valid, "winners_curse", lambda *_: (0.0, 0.0))
     ours = fit(data).estimates["x_to_y"]
     support, quantiles = reference.x_to_y(from_summaries(data))
     assert ours.support == pytest.approx(support, abs=0.03)
