@@ -10,6 +10,7 @@ import numpy as np
 
 from prebim_core.kernels.jit import kernel, popcount
 from prebim_core.kernels.matmul import aligned_zeros
+from prebim_core.kernels.packed import pack
 from prebim_core.kernels.simd import LANES, add, load, multiply_add, splat, store
 
 COLUMNS = 2 * LANES  # a row of a table is then one cache line
@@ -70,20 +71,24 @@ def _add_products(words: np.ndarray, tables: np.ndarray, gaps: np.ndarray, scale
 
 @kernel
 def _forward(tile: np.ndarray, matrix: np.ndarray, scale: np.ndarray, tables: np.ndarray, out: np.ndarray) -> None:
-    """`tile` is (words, variants)."""
-    gaps = tables[-WORD - 1 :]
-    for w in range(len(tile)):
-        _tabulate(matrix, WORD * w, tables)
-        _copy_rows(matrix, WORD * w, gaps)
-        _add_products(tile[w], tables, gaps, scale, out)
+    """`tile` is (variants, TILE_WORDS). Its columns are copied out a cache line at a time."""
+    gaps, columns = tables[-WORD - 1 :], np.empty((8, len(tile)), np.uint64)
+    for first in range(0, TILE_WORDS, 8):
+        for r in range(len(tile)):
+            for w in range(8):
+                columns[w, r] = tile[r, np.uint64(first + w)]
+        for w in range(8):
+            _tabulate(matrix, WORD * (first + w), tables)
+            _copy_rows(matrix, WORD * (first + w), gaps)
+            _add_products(columns[w], tables, gaps, scale, out)
 
 
 @kernel
 def _back(tile: np.ndarray, matrix: np.ndarray, for_gaps: np.ndarray, tables: np.ndarray, out: np.ndarray) -> None:
-    """`tile` is (variants, words), and is overwritten. Row i * words + w of `out` is for sample i of word w."""
-    gaps, scale = tables[-WORD - 1 :], np.ones(len(out), np.float32)
+    """Row i * TILE_WORDS + w of `out` is for sample i of word w."""
+    gaps, scale = tables[-WORD - 1 :], np.ones(TILE, np.float32)
     for first in range(0, len(tile), WORD):
-        words = tile[first : first + WORD].reshape(-1)
+        words = tile[first : first + WORD].reshape(-1).copy()
         _transpose(words)
         _tabulate(matrix, first, tables)
         _copy_rows(for_gaps, first, gaps)
@@ -111,55 +116,53 @@ def _transpose(words: np.ndarray) -> None:
 
 
 class Tiles:
-    """Products with C, which holds the copies less the variant's mean, and zero where a call is missing.
+    """Room for a block of variants, and products with their C: the copies less the mean, and zero for a missing call.
 
-    `words` is (variants, samples / WORD) packed calls, with whole words of variants and whole tiles of samples. A
-    matrix is float32 with COLUMNS columns. Each method does the tiles of a slice, so that threads can share them.
+    A matrix is float32 with COLUMNS columns. Each product does the tiles of a slice, so that threads can share them.
     """
 
-    def __init__(self, words: np.ndarray, chosen: np.ndarray, means: np.ndarray) -> None:
-        """`chosen` has both bits of a sample set if it takes part. Its row of a matrix is zero otherwise."""
-        if len(words) % WORD or words.shape[1] % TILE_WORDS or len(means) != len(words):
-            raise IndexError(f"words of shape {words.shape} are not whole tiles")  # the kernels check no bounds
-        self._words, self._chosen, self._shifts = words, chosen, (means - 1).astype(np.float32)
+    def __init__(self, n_variants: int, samples: np.ndarray, width: int) -> None:
+        """Of rows of `width` samples, those at `samples` take part."""
+        self.n_variants, self.n_tiles, self._samples = n_variants + -n_variants % WORD, -(-width // TILE), samples
+        copies = np.full(self.n_tiles * TILE, 2, np.int8)
+        copies[samples] = 0  # the code 11; the others get 00, and so never count as missing
+        self._mask = pack(copies.reshape(-1, TILE))[:, None]
+        self._bytes = np.zeros((self.n_tiles, self.n_variants, TILE // 4), np.uint8)
+        self._shifts = np.zeros(self.n_variants, np.float32)
 
-    def times(self, matrix: np.ndarray, tiles: slice) -> np.ndarray:
-        """These tiles' part of C @ matrix. `matrix` is (tiles, TILE, COLUMNS)."""
-        tables, product = _empty_tables(), aligned_zeros((len(self._words), COLUMNS))
-        tile = np.empty((TILE_WORDS, len(self._words)), np.uint64)
-        for k in range(tiles.start, tiles.stop):
-            own = slice(k * TILE_WORDS, (k + 1) * TILE_WORDS)
-            _gather(self._words, own.start, self._chosen[own], tile)
-            _forward(tile, matrix[k], self._shifts, tables, product)
-        return product - self._shifts[:, None] * _column_sums(matrix[tiles])
+    def fill(self, rows: slice, packed: np.ndarray, means: np.ndarray) -> None:
+        whole, rest = divmod(packed.shape[1], TILE // 4)
+        head = packed[:, : whole * TILE // 4].reshape(len(packed), whole, TILE // 4)
+        np.bitwise_and(head.transpose(1, 0, 2), self._mask[:whole], out=self._bytes[:whole, rows])
+        self._bytes[whole:, rows, :rest] = packed[:, whole * TILE // 4 :] & self._mask[whole:, :, :rest]
+        self._shifts[rows] = means - 1
+
+    def arrange(self, matrix: np.ndarray) -> np.ndarray:
+        """A row for each of the samples, as (tiles, TILE, COLUMNS) with zeros for the others."""
+        out = self.zeros()
+        out.reshape(-1, COLUMNS)[self._samples, : matrix.shape[1]] = matrix
+        return out
+
+    def zeros(self) -> np.ndarray:
+        return aligned_zeros((self.n_tiles, TILE, COLUMNS))
+
+    def collect(self, out: np.ndarray) -> np.ndarray:
+        """A row for each of the samples, from what `add_transposed_times` has added up."""
+        return out[self._samples // TILE, self._samples % WORD * TILE_WORDS + self._samples % TILE // WORD]
+
+    def times(self, arranged: np.ndarray, tiles: slice) -> np.ndarray:
+        """These tiles' part of C @ matrix."""
+        tables, product = _empty_tables(), aligned_zeros((self.n_variants, COLUMNS))
+        for tile, matrix in zip(self._bytes[tiles].view(np.uint64), arranged[tiles], strict=True):
+            _forward(tile, matrix, self._shifts, tables, product)
+        return product - self._shifts[:, None] * _column_sums(arranged[tiles])
 
     def add_transposed_times(self, matrix: np.ndarray, out: np.ndarray, tiles: slice) -> None:
-        """out += C' @ matrix. `out` is (tiles, TILE, COLUMNS), in an order that `in_order` mends."""
+        """out += C' @ matrix, for these tiles. `out` starts as `zeros()`."""
         tables, for_gaps = _empty_tables(), matrix * self._shifts[:, None]
-        for k in range(tiles.start, tiles.stop):
-            own = slice(k * TILE_WORDS, (k + 1) * TILE_WORDS)
-            _back(self._words[:, own] & self._chosen[own], matrix, for_gaps, tables, out[k])
-        out[tiles] -= _column_sums(for_gaps[None]).astype(np.float32)
-
-
-@kernel
-def _gather(words: np.ndarray, first: int, chosen: np.ndarray, tile: np.ndarray) -> None:
-    for start in range(0, len(words), 8):
-        for w in range(TILE_WORDS):
-            for r in range(8):
-                tile[w, np.uint64(start + r)] = words[np.uint64(start + r), np.uint64(first + w)] & chosen[w]
-
-
-def tiled(matrix: np.ndarray, samples: np.ndarray, n_tiles: int) -> np.ndarray:
-    """(tiles, TILE, COLUMNS), with the matrix's rows at these samples and zeros elsewhere."""
-    out = aligned_zeros((n_tiles * TILE, COLUMNS))
-    out[samples, : matrix.shape[1]] = matrix
-    return out.reshape(n_tiles, TILE, COLUMNS)
-
-
-def in_order(out: np.ndarray) -> np.ndarray:
-    """(samples, COLUMNS)"""
-    return out.reshape(-1, WORD, TILE_WORDS, COLUMNS).transpose(0, 2, 1, 3).reshape(-1, COLUMNS)
+        for tile, own in zip(self._bytes[tiles].view(np.uint64), out[tiles], strict=True):
+            _back(tile, matrix, for_gaps, tables, own)
+        out[tiles] -= np.tile(_column_sums(for_gaps[None]).astype(np.float32), (TILE, 1))
 
 
 @kernel

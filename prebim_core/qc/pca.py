@@ -27,7 +27,7 @@ WINDOW_BP, WINDOW_VARIANTS = 5_000_000, 200  # a variant is compared with this m
 MAX_CONSIDERED, MAX_VARIANTS = 250_000, 50_000
 LD_SAMPLES = 2_048  # r² of 0.2 is then known to within 0.016
 _BLOCK = 128
-_READ_BYTES = 1 << 23
+_READ_BYTES = 1 << 24
 
 PASSES = 10
 SPARE_COLUMNS = 6

@@ -1,5 +1,6 @@
 """Products with the matrix of standardized calls, which is never in memory as a whole."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -7,14 +8,14 @@ from functools import cached_property, partial
 import numpy as np
 
 from prebim_core.io.genotypes.subset import Calls
-from prebim_core.kernels.packed import pack
 from prebim_core.util.parallel import map_blocks, map_in_order, rows_per_block, split
 
 KERNEL_FROM = 1e8  # genotypes; below this, importing numba takes longer than it saves
 KERNEL_FROM_SAMPLES = 1_000
 _BLOCK_BYTES = 1 << 24
 _BYTES_OF_ALL_THREADS = 800_000_000
-_PACKED_BYTES, _PACKED_VARIANTS = 1 << 27, 2_048  # the most in a block for the kernels; each table serves all of it
+_PACKED_BYTES, _PACKED_VARIANTS = 1 << 27, (256, 2_048)  # a block for the kernels; each table serves all its variants
+_READ_BYTES = 1 << 21
 _TILES_A_TASK = 8
 
 _Advance = Callable[[float], None]
@@ -83,29 +84,28 @@ class Standardized:
         self, u: np.ndarray, advance: _Advance, threads: int, and_back: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         """All threads work on one block, each on its own samples."""
-        from prebim_core.kernels.lookup import COLUMNS, TILE, WORD, Tiles, in_order, tiled
+        from prebim_core.kernels.lookup import COLUMNS, Tiles
 
-        n_tiles, groups = -(-self.calls.width // TILE), split(u.shape[1], COLUMNS)
-        tasks, chosen = split(n_tiles, _TILES_A_TASK), np.full(n_tiles * TILE, 2, np.int8)
-        chosen[self.calls.columns] = 0  # the code 11; the others have 00
-        mask = pack(chosen[None])[0].view(np.uint64)
-        wides = [tiled(u[:, group], self.calls.columns, n_tiles) for group in groups]
-        backs = [tiled(u[:0, group], self.calls.columns[:0], n_tiles) for group in groups]
-        size = int(np.clip(_PACKED_BYTES // mask.nbytes // WORD * WORD, 8 * WORD, _PACKED_VARIANTS))
-        packed, forward = np.zeros((size, mask.nbytes), np.uint8), np.empty((len(self.row), u.shape[1]))
+        m, groups = len(self.row), split(u.shape[1], COLUMNS)
+        most = int(np.clip(4 * _PACKED_BYTES // self.calls.width, *_PACKED_VARIANTS))
+        tiles = Tiles(math.ceil(m / math.ceil(m / most)), self.calls.columns, self.calls.width)
+        tasks, forward = split(tiles.n_tiles, _TILES_A_TASK), np.empty((m, u.shape[1]))
+        wides, backs = [tiles.arrange(u[:, group]) for group in groups], [tiles.zeros() for _ in groups]
 
-        for block in split(len(self.row), size):
-            m = block.stop - block.start
-            self.calls.unmasked(self.file[block], self.row[block], packed[:m, : self.calls.width // 4], threads)
-            means = np.pad(2 * self.eaf[block], (0, -m % WORD))  # rows that fill the last word get factors of zero
-            tiles = Tiles(packed[: len(means)].view(np.uint64), mask, means)
+        def read(block: slice, rows: slice) -> None:
+            packed = self.calls.unmasked(self.file[block][rows], self.row[block][rows])
+            tiles.fill(rows, packed, 2 * self.eaf[block][rows])
+
+        for block in split(m, tiles.n_variants):
+            size = block.stop - block.start  # any rows after these get factors of zero
+            pieces = split(size, rows_per_block(self.calls.width // 4, _READ_BYTES))
+            list(map_in_order(partial(read, block), pieces, threads))
             for group, wide, back in zip(groups, wides, backs, strict=True):
-                width, factors = group.stop - group.start, np.zeros((len(means), COLUMNS), np.float32)
+                width, factors = group.stop - group.start, np.zeros((tiles.n_variants, COLUMNS), np.float32)
                 product = np.sum(list(map_in_order(partial(tiles.times, wide), tasks, threads)), axis=0)
-                forward[block, group] = self._scale[block] * product[:m, :width]
-                factors[:m, :width] = self._scale[block] * forward[block, group]
-                list(map_in_order(partial(tiles.add_transposed_times, factors, back), tasks * and_back, threads))
-            advance(m)
-        del packed, wides
-        whole = np.hstack([in_order(back)[self.calls.columns] for back in backs])
-        return forward, whole[:, : u.shape[1]].astype(np.float64)
+                forward[block, group] = self._scale[block] * product[:size, :width]
+                if and_back:
+                    factors[:size, :width] = self._scale[block] * forward[block, group]
+                    list(map_in_order(partial(tiles.add_transposed_times, factors, back), tasks, threads))
+            advance(size)
+        return forward, np.hstack([tiles.collect(back) for back in backs])[:, : u.shape[1]].astype(np.float64)

@@ -7,7 +7,7 @@ import numpy as np
 from prebim_core.io.genotypes.base import Genotypes
 from prebim_core.kernels.packed import pack, packed_width, select_samples, unpack
 from prebim_core.records.samples import Samples
-from prebim_core.util.parallel import map_in_order, rows_per_block, split
+from prebim_core.util.parallel import rows_per_block, split
 
 _PIECE_BYTES = 1 << 22
 _CALLS_OF_BYTE = unpack(np.arange(256, dtype=np.uint8)[:, None], 4)
@@ -43,28 +43,18 @@ class Calls:
 
     def packed(self, file: np.ndarray, row: np.ndarray) -> np.ndarray:
         """Hard calls in the coding of a .bed. A dosage becomes the nearest whole number."""
-        packed = self.unmasked(file, row)
-        packed &= self._keep
+        packed = self.unmasked(file, row) & self._keep
         packed |= self._blank
         return packed
 
-    def unmasked(
-        self, file: np.ndarray, row: np.ndarray, out: np.ndarray | None = None, threads: int = 1
-    ) -> np.ndarray:
-        """As `packed`, but with any codes in the columns that are not chosen."""
-        packed = np.empty((len(row), self.width // 4), np.uint8) if out is None else out
-
-        def read(piece: tuple[int, np.ndarray]) -> None:
-            k, places = piece
-            own, elsewhere = self.files[k], self._elsewhere[k]
-            if own.has_dosages:
-                whole = np.nan_to_num(np.rint(self._dosages(k, row[places])), copy=False, nan=-1)
-                packed[places] = pack(whole.astype(np.int8))
-            else:
-                calls = own.packed(row[places])
-                packed[places] = calls if elsewhere is None else select_samples(calls, elsewhere)
-
-        list(map_in_order(read, self._pieces(file), threads))
+    def unmasked(self, file: np.ndarray, row: np.ndarray) -> np.ndarray:
+        """As `packed`, but with any codes in the columns that are not chosen, and perhaps read-only."""
+        pieces = list(self._pieces(file))
+        if len(pieces) == 1:
+            return self._read(pieces[0][0], row)
+        packed = np.empty((len(row), self.width // 4), np.uint8)
+        for k, places in pieces:
+            packed[places] = self._read(k, row[places])
         return packed
 
     def centred(self, file: np.ndarray, row: np.ndarray, means: np.ndarray | None = None) -> np.ndarray:
@@ -86,6 +76,12 @@ class Calls:
             row_bytes = self.files[k].n_samples // 4 if plain else 4 * self.files[k].n_samples
             for piece in split(len(places), rows_per_block(row_bytes, _PIECE_BYTES)):
                 yield k, places[piece]
+
+    def _read(self, k: int, rows: np.ndarray) -> np.ndarray:
+        file, elsewhere = self.files[k], self._elsewhere[k]
+        if file.has_dosages:
+            return pack(np.nan_to_num(np.rint(self._dosages(k, rows)), copy=False, nan=-1).astype(np.int8))
+        return file.packed(rows) if elsewhere is None else select_samples(file.packed(rows), elsewhere)
 
     def _dosages(self, k: int, rows: np.ndarray) -> np.ndarray:
         read, elsewhere = self.files[k].dosages(rows), self._elsewhere[k]
