@@ -104,7 +104,9 @@ def described(
         )
         return replace(trait, sd=implied), [Note("info", "derived_sd", message)]
     if trait.unit.casefold().partition("(")[0].strip() not in _STANDARD_UNITS:
-        message = f"{trait.name} is in {trait.unit}, but its SD is not known and is taken as 1: a direction may be reversed."
+        message = (
+            f"{trait.name} is in {trait.unit}, but its SD is not known and is taken as 1: a direction may be reversed."
+        )
         return trait, [Note("warning", "unknown_sd", message, f"Give --sd-{axis}.")]
     return trait, []
 

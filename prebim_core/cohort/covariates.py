@@ -279,7 +279,8 @@ def _similar_levels(name: str, levels: list[str], counts: np.ndarray) -> list[No
     named = [f'"{level[:30]}"' for level in dict.fromkeys(twins.values()) if sizes[level] >= 5]
     message = (
         f'In {sum(map(sizes.__getitem__, twins)):,} samples, the covariate "{name}" is spelt almost as '
-        f"{first_few(named) or 'another level'}, but for case, spaces, punctuation or a few letters. They were kept apart."
+        f"{first_few(named) or 'another level'}, but for case, spaces, punctuation or a few letters. "
+        "They were kept apart."
     )
     return [Note("warning", "similar_levels", message, "If they are the same, spell them in one way.")]
 
