@@ -7,7 +7,7 @@ the same. Dosages are the calls blurred towards their mean, as by imputation, an
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -41,18 +41,19 @@ def main() -> None:
     options.add_argument("--dosages", type=int, default=10_000, help="and to a file of dosages")
     options.add_argument("--slice", type=int, default=500, help="how many variants plink2 tests")
     given = options.parse_args()
-    prefix, threads, rows = cohort(given.folder.absolute(), variants=2_000), given.threads, []
+    prefix, threads = cohort(given.folder.absolute(), variants=2_000), given.threads
+    rows: list[tuple[str | float, ...]] = []
     source = open_genotypes(find_filesets(prefix.name, prefix.parent, "genotypes")[0])
     with tempfile.TemporaryDirectory(dir=prefix.parent) as name:
         scratch, m = Path(name), source.n_variants
 
         def glm(path: Path) -> np.ndarray:
             few, more = (_plink_glm(path, prefix.parent, k, threads, given.repeats) for k in (FEW, given.slice))
-            return _each(few, more, given.slice - FEW)
+            return _each((few, more), given.slice - FEW)
 
         def compare(label: str, kind: str, added: int, peers: dict[str, np.ndarray]) -> None:
             files = [scratch / f"{size}.{kind}" for size in ("short", "long")]
-            ours = _each(*(_whole_run(path, prefix.parent, threads, given.repeats) for path in files), added)
+            ours = _each((_whole_run(path, prefix.parent, threads, given.repeats) for path in files), added)
             rows.extend((label, *1e3 * ours, peer, *1e3 * theirs, *theirs / ours) for peer, theirs in peers.items())
 
         def write_both(write: Callable[[Path, Genotypes, int], None], added: int) -> None:
@@ -64,7 +65,7 @@ def main() -> None:
             _write_calls(scratch / "complete", source, m, complete=True)
             command = ["plink2", "--freq", "--missing", "--hardy", "--threads", threads, "--out", scratch / "qc"]
             runs = (measure([*command, "--bfile", scratch / size], given.repeats) for size in ("short", "long"))
-            qc = _each(*runs, given.calls)
+            qc = _each(runs, given.calls)
             peers = {"QC and --glm": qc + glm(scratch / "short.bed"), "no missing": qc + glm(scratch / "complete.bed")}
             compare(".bed", "bed", given.calls, peers)
         if {"pgen", "bgen"} & set(given.formats):
@@ -78,12 +79,13 @@ def main() -> None:
                 export = ["--export", "bgen-1.2", "bits=8", "ref-first", "--threads", threads]
                 measure(["plink2", "--pfile", scratch / size, *export, "--out", scratch / size])
             runs = (_inflate(scratch / f"{size}.bgen", given.repeats) for size in ("short", "long"))
-            compare(".bgen", "bgen", given.dosages, peers | {"zlib alone, one thread": _each(*runs, given.dosages)})
+            compare(".bgen", "bgen", given.dosages, peers | {"zlib alone, one thread": _each(runs, given.dosages)})
     print(f"{source.n_samples:,} samples, {threads} threads; {plink2_version()}. Milliseconds for each variant more:\n")
     print_table(("file", "whole run", "CPU", "peer", "peer's time", "CPU", "peer ÷ ours", "CPU"), rows)
 
 
-def _each(few: Timing, more: Timing, added: int) -> np.ndarray:
+def _each(runs: Iterable[Timing], added: int) -> np.ndarray:
+    few, more = runs
     return np.array([more.seconds - few.seconds, more.cpu_seconds - few.cpu_seconds]) / added
 
 

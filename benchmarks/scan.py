@@ -65,7 +65,7 @@ def main() -> None:
         snps = ready.genotypes.variants(np.arange(for_plink)).snp
         plink = _extrapolate(lambda k: _plink_glm(prefix, scratch, snps[:k], threads), for_plink, m)
         hits = np.load(scratch / "hits.npy")
-        theirs = np.flatnonzero(test.chi2(np.load(scratch / "r2.npy")) >= -2 * np.log(P))
+        theirs = np.flatnonzero(test.reference.chi2(np.load(scratch / "r2.npy")) >= -2 * np.log(P))
 
     differences = len(np.setxor1d(hits[hits < for_blas], theirs))
     print(f"{ready.genotypes.n_samples:,} samples, {m:,} variants, {threads} threads; {plink2_version()}")

@@ -19,6 +19,8 @@ from prebim_core.cohort.design import build_design
 from prebim_core.cohort.families import relationship
 from prebim_core.cohort.null_model import with_model
 from prebim_core.cohort.phenotypes import merge_phenotypes
+from prebim_core.cohort.regressions import model_of
+from prebim_core.errors import InputError
 from prebim_core.io.genotypes.base import Genotypes
 from prebim_core.io.genotypes.find import find_filesets
 from prebim_core.io.genotypes.formats import open_genotypes
@@ -44,8 +46,9 @@ def main() -> None:
         runs["GEMMA"] = _gemma(folder, Path(name), genotypes, given.repeats)
         for trait in TRAITS:
             design = _design(folder, genotypes, rows, trait, None)
-            whole = replace(design, model=replace(design.model, by_chromosome={}))
+            whole = replace(design, model=replace(model_of(design), by_chromosome={}))
             (found,) = scan_file(genotypes, rows, [lambda whole=whole: whole], 1)
+            assert not isinstance(found, InputError)
             theirs = pd.read_csv(Path(name, f"{trait}.assoc.txt"), sep="\t", index_col="rs").p_score
             both = pd.DataFrame({"ours": pd.Series(found.chi2, found.hits.snp), "theirs": -2 * np.log(theirs)}).dropna()
             low, middle, high = (both.ours / both.theirs)[both.theirs > -2 * np.log(0.05)].quantile([0.05, 0.5, 0.95])

@@ -5,11 +5,12 @@ import tempfile
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 from harness import print_table
 
-from prebim_core.association.scan import scan_file
+from prebim_core.association.scan import FileScan, scan_file
 from prebim_core.cohort.null_model import with_model
 from prebim_core.io.genotypes.base import make_variants, text_array
 from prebim_core.io.genotypes.bed import write_bed
@@ -39,7 +40,8 @@ def main() -> None:
         genotypes = open_genotypes(find_filesets("null", Path(name), "genotypes")[0])
         for label, scale in (("disease", "log_odds"), ("follow-up time", "log_hazard"), ("0/1, undeclared", "linear")):
             designs = [partial(_draw, samples, scale, seed) for seed in range(given.draws)]
-            chi2 = np.concatenate([scan.chi2 for scan in scan_file(genotypes, np.arange(m), designs, max(LEVELS))])
+            scans = scan_file(genotypes, np.arange(m), designs, max(LEVELS))
+            chi2 = np.concatenate([cast(FileScan, scan).chi2 for scan in scans])
             rows.append((label, *(f"{np.count_nonzero(chi2 >= -2 * np.log(p)):,}" for p in LEVELS)))
     rows.append(("expected", *(m * given.draws * p for p in LEVELS)))
     print(f"{n:,} samples, about {CASES * n:,.0f} cases, {m * given.draws:,} tests\n")

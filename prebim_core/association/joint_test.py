@@ -80,7 +80,7 @@ class JointTest:
     def __init__(self, calls: Calls, design: Design) -> None:
         self.calls, self.n, model = calls, len(design.basis), design.model
         basis, self._sibships = design.basis, None
-        if is_within_families(design):
+        if model and model.within is not None:
             assert design.families is not None
             basis, self._sibships = model.within, np.unique(design.families, return_index=True)[1]
         t = self.n_traits = design.traits.shape[1]

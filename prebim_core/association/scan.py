@@ -80,7 +80,7 @@ def scan_file(
         tallies = dict(zip(screens, _screen(genotypes, rows, list(screens.values()), threads), strict=True))
         screens.clear()
         for k in reversed(tallies):
-            results[k] = _test_exactly(tests.pop(k, None) or prepare(k), tallies[k], threshold, threads)
+            results[k] = _test_exactly(tests.pop(k) if k in tests else prepare(k), tallies[k], threshold, threads)
 
     for k in range(len(designs)):
         try:

@@ -10,7 +10,7 @@ import numpy as np
 
 from prebim_core.cohort.heteroskedasticity import FourthMoments
 from prebim_core.cohort.null_model import with_model
-from prebim_core.cohort.regressions import check_cases, count_cases, traits_of
+from prebim_core.cohort.regressions import check_cases, count_cases, model_of, traits_of
 from prebim_core.cohort.snp_blocks import Reader, Tally, sample_blocks
 from prebim_core.cohort.snp_effects import Effects, other_traits
 from prebim_core.cohort.whitening import Whitening, orthonormal
@@ -107,7 +107,7 @@ def _responses(
     for k, (trait, likelihood) in enumerate(zip(traits_of(design), effects.likelihoods, strict=True)):
         if likelihood is None:
             continue
-        null = likelihood.at(design.model.predictors[:, k])
+        null = likelihood.at(model_of(design).predictors[:, k])
         if effects.held is None:
             traits[:, k] = null.eta + null.working_residuals()
             continue
@@ -127,7 +127,7 @@ def _responses(
             )
             notes.append(Note("warning", "few_minor_alleles", message, "Raise qc.maf, or exclude these SNPs."))
     # Only a dense matrix makes each trait's own heritability matter to its marginal effects.
-    own = any(effects.likelihoods) or design.model.summary.matrix == "dense"
+    own = any(effects.likelihoods) or model_of(design).summary.matrix == "dense"
     return traits, effects.marginal() if own else None
 
 

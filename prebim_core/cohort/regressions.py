@@ -23,6 +23,11 @@ def traits_of(design: Design) -> list[Trait]:
     return [design.x] if design.y is None else [design.x, design.y]
 
 
+def model_of(design: Design) -> Model:
+    assert design.model is not None
+    return design.model
+
+
 def likelihood_of(design: Design, k: int, weights: np.ndarray | None) -> Likelihood | None:
     """None for plain least squares. Sampling on a disease leaves its own odds ratios as they are."""
     trait, values = traits_of(design)[k], design.traits[:, k]
@@ -48,8 +53,16 @@ def sampling_weights(design: Design) -> np.ndarray | None:
     return None
 
 
-def with_regressions(design: Design, weights: np.ndarray | None) -> Design:
-    """The design with a model that ignores relatives."""
+def with_regressions(design: Design) -> Design:
+    """The design and its other traits', each with a model that ignores relatives."""
+    weights = sampling_weights(design)
+    others = [_with_own(other, None if weights is None else weights[other.rows]) for other in design.others]
+    added = [note for old, new in zip(design.others, others, strict=True) for note in new.notes[len(old.notes) :]]
+    design = _with_own(design, weights)
+    return replace(design, others=tuple(others), notes=(*design.notes, *sampling_notes(design), *added))
+
+
+def _with_own(design: Design, weights: np.ndarray | None) -> Design:
     residuals, predictors, fitted = np.full((3, *design.traits.shape), np.nan)
     notes: list[Note] = []
     for k, trait in enumerate(traits_of(design)):

@@ -26,7 +26,7 @@ class Effects:
 
     def __init__(self, read: Reader, means: np.ndarray, design: Design, threads: int) -> None:
         self._read, self._means, self._design, self._threads = read, means, design, threads
-        weights = design.model and design.model.weights
+        weights = design.model.weights if design.model else None
         self.likelihoods = [likelihood_of(design, k, weights) for k in range(design.traits.shape[1])]
         self.held = HeldCalls(read, len(design.traits), means) if any(self.likelihoods) and len(means) else None
 
@@ -38,8 +38,8 @@ class Effects:
 
     def _of_trait(self, k: int) -> np.ndarray:
         design, model, likelihood = self._design, self._design.model, self.likelihoods[k]
-        whiten = model and model.rotation and Whitening.of(model.rotation, model.heritability[k : k + 1])
-        if likelihood is None or self.held is None:
+        whiten = Whitening.of(model.rotation, model.heritability[k : k + 1]) if model and model.rotation else None
+        if model is None or likelihood is None or self.held is None:
             return self._least_squares(design.traits[:, k], whiten)
         null = likelihood.at(model.predictors[:, k])
         exact = single_snp_fits(self.held, likelihood, design.basis, null, self._threads)

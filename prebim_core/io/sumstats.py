@@ -131,7 +131,7 @@ def read_rows(table: Cells, columns: dict[str, str], source: str, x: str | None,
     as_written = [_side(table, columns, text, axis) for axis in "xy"]
     if "second_effect" in columns and "effect_y" not in columns:
         _refuse_two_effect_alleles(columns, text, source)
-    sides = [_chosen(*as_written[::way], backward, rows, trait) for way, trait in zip((1, -1), traits, strict=True)]
+    sides = [_chosen(as_written[k], as_written[1 - k], backward, rows, trait) for k, trait in enumerate(traits)]
 
     names = [field[5:] for field in columns if field.startswith("beta:")]
     others = {name: (table.numbers(columns[f"beta:{name}"]), table.numbers(columns[f"se:{name}"])) for name in names}

@@ -171,11 +171,11 @@ def _count_near(row: np.ndarray, near: np.float32) -> tuple[int, int, int, int]:
 
 
 @kernel(fastmath={"reassoc", "contract"})
-def _moments(row: np.ndarray, steps: np.float32) -> tuple[float, float]:
+def _moments(row: np.ndarray, steps: np.float32) -> tuple[np.float64, np.float64]:
     """Over 4,096 values the sums of whole steps are exact in double precision, in any order."""
     total = squares = 0
     for start in range(0, len(row), 4096):
-        part, some, some_squares = row[start : start + 4096], 0.0, 0.0
+        part, some, some_squares = row[start : start + 4096], np.float64(0), np.float64(0)
         for i in range(len(part)):
             value = np.float64(part[i] if part[i] > 0 else np.float32(0))
             some, some_squares = some + value, some_squares + value * value

@@ -88,7 +88,7 @@ def sum_dosages(dosages: np.ndarray, rows: np.ndarray, starts: np.ndarray, used:
         row = np.uint64(rows[j])
         for s in range(len(starts)):
             first, length = np.uint64(4 * starts[s]), np.uint64(min(STRIPE, dosages.shape[1] - 4 * starts[s]))
-            called, sums, squares = zero, 0.0, 0.0
+            called, sums, squares = zero, np.float64(0), np.float64(0)
             for i in range(length):
                 dosage = dosages[row, first + i]
                 counts = used[s, i] & (dosage == dosage)

@@ -48,7 +48,7 @@ def _like_ratios(beta: np.ndarray, effect: str, source: str) -> list[Note]:
 
 
 def _about_one(values: np.ndarray) -> bool:
-    return len(values) >= 20 and 0.25 < np.mean(values > 1) < 0.75 and np.median(np.abs(np.log(values))) < 0.4
+    return bool(len(values) >= 20 and 0.25 < np.mean(values > 1) < 0.75 and np.median(np.abs(np.log(values))) < 0.4)
 
 
 def _against_p(

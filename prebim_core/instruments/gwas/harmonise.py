@@ -181,7 +181,8 @@ def _gather(
 ) -> _Pool:
     """Each trait's own SNPs: its list, its scan or its GWAS's hits. Between two whole GWAS, the joint hits too."""
     reference, nothing = studies[0].reference, np.zeros(0, np.int64)
-    own, given, dropped = [], [] if listed is None else [listed], []
+    own, given = [], [] if listed is None else [listed]
+    dropped: list[Dropped] = []
     for k, (source, study) in enumerate(zip(sources, studies, strict=True)):
         if source.role == "negative_control" or (listed is not None and k < 2):
             own.append(nothing)

@@ -6,7 +6,7 @@ The format is specified at https://www.chg.ox.ac.uk/~gav/bgen_format/. Layout 1 
 import struct
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, NamedTuple, cast
 
 import deflate
 import numpy as np
@@ -146,7 +146,7 @@ def _inflate(block: bytes, header: Header) -> bytes:
         raise DamageError("a variant's probabilities have an impossible length")
     try:
         if header.compression == _ZLIB:
-            return deflate.zlib_decompress(packed, size)
+            return cast(bytes, deflate.zlib_decompress(packed, size))  # a bytearray, which need not be copied
         return zstandard.ZstdDecompressor().stream_reader(packed).read(size)
     except (deflate.DeflateError, zstandard.ZstdError):
         raise DamageError("a variant's probabilities cannot be decompressed") from None
@@ -207,6 +207,6 @@ def _unpack_bits(data: bytes, start: int, count: int, bits: int) -> np.ndarray:
     if bits in (8, 16):
         return np.frombuffer(data, f"<u{bits // 8}", count, start).astype(np.int32)
     padded = data[start:] + bytes(8)
-    words = np.ndarray(len(padded) - 7, "<i8", padded, strides=(1,))  # one from each byte on
+    words: np.ndarray = np.ndarray(len(padded) - 7, "<i8", padded, strides=(1,))  # one from each byte on
     place = np.arange(count) * bits
     return words[place >> 3] >> (place & 7) & (2**bits - 1)

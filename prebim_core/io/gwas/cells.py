@@ -1,6 +1,6 @@
 """The wanted columns of a GWAS file as text, many rows at a time: by Arrow's reader if the file is regular."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing
 from itertools import islice
 from pathlib import Path
@@ -28,7 +28,7 @@ class IrregularError(Exception):
     """The file needs the general reader of tables."""
 
 
-def general_batches(path: Path, layout: Layout, size: int = BATCH_ROWS) -> Iterator[Cells]:
+def general_batches(path: Path, layout: Layout, size: int = BATCH_ROWS) -> Generator[Cells, None, None]:
     """Any form that a table may have. Between spaces a lost cell shifts the rest, so a short row is read as blank."""
     width, wanted = len(layout.names), layout.wanted
     may_be_short = _separator_in(path, layout) != SPACES

@@ -98,7 +98,7 @@ def find_layout(path: Path, named: Named) -> Layout:
 def _header_row(head: Sequence[Row], named: Named, source: str) -> int:
     """The row that has most names of columns. A comment that explains them is not as wide as the table."""
     wanted = {name.casefold() for name in named.values() if name}
-    scores = [
+    scores: list[float] = [
         count_known(row) + sum(cell.casefold() in wanted for cell in row) if _may_head(row, head[-1]) else 0
         for row in head[:200]
     ]

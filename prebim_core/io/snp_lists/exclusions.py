@@ -168,7 +168,8 @@ class Exclusions:
     def named(self, variants: Variants) -> Iterator[tuple[int, str | tuple[str, int]]]:
         """The rows that are excluded as SNPs, each with the ID or the site by which it is."""
         sites = ((k, (site_chrom(variants.chrom[k]), int(variants.pos[k]))) for k in rows_at(variants, self.positions))
-        for k, key in (*rows_with_ids(variants, self.ids), *sites):
+        found: list[tuple[int, str | tuple[str, int]]] = [*rows_with_ids(variants, self.ids), *sites]
+        for k, key in found:
             own = variants.effect_allele[k], variants.other_allele[k]
             listed = self.ids[key] if isinstance(key, str) else self.sites.get(key, [])
             if any(not alleles or compare(alleles, *own)[0] != Fit.DIFFERENT for alleles in listed):

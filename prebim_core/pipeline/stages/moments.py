@@ -82,6 +82,7 @@ def _with_gwas_traits(moments: Moments, chosen: Instruments, parts: list[Part], 
     others, measured, notes = [], iter(moments.others), list(moments.notes)
     for part, folder in zip(parts[3:], gwas_folders(parts[3:], gwas), strict=True):
         if part.gwas and folder:
+            assert moments.eaf is not None
             other, said = other_trait(part.gwas, folder, moments.variants, moments.eaf, part.role)
             notes += said
             own = None if part.owner is None or chosen.owners is None else chosen.owners[:, part.owner]

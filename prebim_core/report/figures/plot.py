@@ -45,7 +45,7 @@ class Plot(Sheet):
         self.write(4, height - 14, title, TITLE)
         half = min(columns(x.label) * CHARACTER * 0.45, width / 2)
         self.write(min(max(left + across / 2, half), width - half), 7, x.label, Font(anchor="middle"))
-        strokes = [(left, BOTTOM, left + across, BOTTOM)]
+        strokes: list[tuple[float, ...]] = [(left, BOTTOM, left + across, BOTTOM)]
         for offset, text in ticks_of(x, across):
             strokes.append((left + offset, BOTTOM, left + offset, BOTTOM - 3.5))
             self.write(left + offset, BOTTOM - 14, text, Font(SMALL, anchor="middle"))
