@@ -1,4 +1,4 @@
-"""How often prebim-mix's 95% interval covers the truth, before and after the jackknife may widen it.
+"""How often prebim-mix's 95% interval covers the truth, before and after the sandwich estimate may widen it.
 
     python benchmarks/interval_coverage.py [DRAWS]
 
@@ -11,10 +11,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
+from prebim_core import moments_of
 from prebim_core.analysis.fit import analyse
 from prebim_core.estimates import DIRECTIONS, Direction, Settings
-from prebim_core.moments import FOLDS, Moments
-from prebim_core.traits import Trait
+from prebim_core.moments import Moments
 
 SAMPLES, FORWARD, BACKWARD, INVALID = 20_000, 10, 8, 6
 EFFECT, PREVALENCE = 0.3, 0.05
@@ -43,7 +43,7 @@ def draw(rng: np.random.Generator, scenario: str) -> tuple[Moments, float]:
     error_x, error_y = rng.multivariate_normal([0, 0], [[1, 0.4], [0.4, 1]], SAMPLES).T
     x = genotypes @ on_x + error_x
     y = EFFECT * x + genotypes @ on_y + ERRORS[scenario](error_y, score / score.std())
-    truth, trait = EFFECT, Trait("Y")
+    truth = EFFECT
     if scenario == "binary":
         # The truth is the risk difference: the slope of each person's risk, given their genotypes, on the score.
         threshold = -special.ndtri(PREVALENCE) * y.std()
@@ -52,11 +52,7 @@ def draw(rng: np.random.Generator, scenario: str) -> tuple[Moments, float]:
         slopes = np.linalg.lstsq(np.column_stack([genotypes, np.ones(SAMPLES)]), risk, rcond=None)[0][:FORWARD]
         truth = slopes @ on_x[:FORWARD] / (on_x[:FORWARD] ** 2).sum()
         y = (y > threshold).astype(float)
-        trait = Trait("Y", mean=y.mean(), binary=True)
-    data = np.column_stack([genotypes, x, y])
-    parts = (data - data.mean(axis=0)).reshape(FOLDS, -1, m + 2)
-    folds = parts.transpose(0, 2, 1) @ parts
-    return Moments(folds.sum(axis=0), SAMPLES, folds=folds, y=trait), truth
+    return moments_of(calls, x, y), truth
 
 
 def measure(scenario: str, draws: int) -> None:
