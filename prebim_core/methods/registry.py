@@ -25,7 +25,7 @@ class Method:
     baseline: bool = True  # it assumes one direction at a time, and claims no identification
     summaries: bool = False  # it takes Summaries too, or the module has `estimate_summaries` for them
     needs_folds: bool = False
-    widens: bool = False  # the jackknife may widen its interval; the published methods keep their own
+    widens: bool = False  # a robust standard error may widen its interval; the published methods keep their own
     own: bool = False  # it is given all SNPs, and takes the exposure's own
     needs_confounders: bool = False  # it has rows only where there are some
     uses_snps: bool = True

@@ -57,6 +57,7 @@ class Plan:
     # Inputs
 
     def targets(self, wildcards: Wildcards) -> list[str]:
+        self.begin()
         study = self.study
         found = [paths.ESTIMATES, paths.SCREEN, paths.INDEX, paths.HEADLINES, paths.PROVENANCE, paths.SAMPLE_TABLE]
         found += [paths.PC_TABLE] * bool(study.config.qc.pcs) + [

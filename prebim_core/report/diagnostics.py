@@ -66,6 +66,12 @@ VALIDITY = (
     ),
     Check("pct_p", "Pseudo-residual test, p", "The least among the instruments; under alpha they fail.", p_value),
     Check("seed_p", "Seed pair, p", "The same test of the pair that the set grew from.", p_value),
+    Check(
+        "balanced_probability",
+        "Balanced pleiotropy",
+        "Its posterior probability, against valid instruments among invalid ones.",
+        probability,
+    ),
     Check("spread", "Overdispersion", "Above 1, the model allows for balanced pleiotropy of the instruments."),
     Check(
         "crowd_probability", "Directional pleiotropy", "Its posterior probability, among the invalid SNPs.", probability
@@ -140,7 +146,10 @@ ROBUSTNESS = (
     ),
     Check("jackknife_se", "Jackknife SE", "Of two-stage least squares; it does not assume equal variances."),
     Check("jackknife_ratio", "Jackknife SE over the model's", "Near 1 unless the traits are skewed or binary."),
-    Check("interval_widening", "Widened by the jackknife", "The reported interval includes this.", _factor),
+    Check("sandwich_ratio", "Robust SE over the model's", "The same by the sandwich estimate, which needs no folds."),
+    Check("interval_widening", "Widened for unequal variances", "The reported interval includes this.", _factor),
+    Check("leverage_widening", "Widened for few SNPs", "The reported interval includes this.", _factor),
+    Check("winners_curse", "Winner's curse", "The bias from choosing the SNPs in these data. It has been taken off."),
     Check("ld_widening", "Widened for LD", "The reported interval includes this.", _factor),
     Check(
         "role_stability",

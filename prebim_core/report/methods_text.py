@@ -52,7 +52,8 @@ ALTERNATIVES = {
 }
 WIDENINGS = {
     "ld_widening": "To allow for LD between the instruments,",
-    "interval_widening": "A jackknife showed the model's standard error to be too small, so",
+    "leverage_widening": "As the estimate rests on few SNPs,",
+    "interval_widening": "A heteroskedasticity-robust standard error exceeded the model's, so",
 }
 
 
@@ -110,10 +111,11 @@ def _estimator(result: Result) -> str:
     if result.primary == "prebim-mix":
         text = (
             f"The primary method was {NAMES['prebim-mix']}. It rests on the result that the effects of a direction's "
-            "valid instruments on the two traits lie on one line through the origin (Xie et al. 2024), and allows "
-            "the other SNPs to be pleiotropic. A direction counted as identified if the posterior probability of its "
-            "line was at least 0.95, no other cluster of SNPs competed with it, and the effect was not too large "
-            "for the method's assumptions."
+            "valid instruments on the two traits lie on one line through the origin (Xie et al. 2024). It weighs a "
+            "model of valid instruments among invalid ones against one of balanced pleiotropy, and allows for the "
+            "winner's curse of SNPs chosen in the analysed data. A direction counted as identified if the posterior "
+            "probability that it has instruments was at least 0.95, no other cluster of SNPs competed with them, the "
+            "effect was not too large for the method's assumptions, and the two models led to one conclusion."
         )
         reported = (
             f"We report posterior medians with {level} credible intervals; "

@@ -43,9 +43,12 @@ def test_a_cohort_split_in_three_gives_the_stacked_estimates(tmp_path):
     assert (ours.n, ours.n_covariates) == (stacked.n, stacked.n_covariates) == (6000, 8)
     np.testing.assert_allclose(ours.cross_products, stacked.cross_products, rtol=1e-10, atol=1e-9)
     np.testing.assert_allclose([*ours.eaf, ours.x.sd, ours.y.mean], [*stacked.eaf, stacked.x.sd, stacked.y.mean])
-    assert_same_estimates(*(pb.fit_moments(m.without_folds(), FOLD_FREE).estimates for m in (ours, stacked)))
+    plain = (replace(m.without_folds(), excess_products=None) for m in (ours, stacked))
+    assert_same_estimates(*(pb.fit_moments(m, FOLD_FREE).estimates for m in plain))
     with_folds = pb.fit_moments(paths, FOLD_FREE), pb.fit_moments(stacked, FOLD_FREE)
     assert_same_estimates(*(result.estimates for result in with_folds), columns=["beta", "support"])
+    # Each cohort's sandwich rests on its own residuals, and so is only close to that of the stacked ones.
+    np.testing.assert_allclose(*(result.estimates["se"] for result in with_folds), rtol=0.005)
 
 
 def test_snps_that_not_all_share_are_reported(pair):

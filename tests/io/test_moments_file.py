@@ -121,8 +121,12 @@ def test_without_folds_a_refit_repeats_the_widened_interval_and_says_what_it_can
         return result.notes[codes(result).index("no_folds")].message
 
     assert "sisvive" in said(again) and "jackknife" not in said(again)
+    fewer = pb.fit_moments(tmp_path / "m.npz", exclude="rs9")
+    assert fewer.fits["prebim-mix"].estimates["x_to_y"].details["interval_widening"] > 1
+    write_shareable(tmp_path / "old.npz", replace(moments, excess_products=None), "mine", methods, SETTINGS, 1)
+    assert "jackknife" not in said(pb.fit_moments(tmp_path / "old.npz"))
     assert "jackknife that may widen the intervals of prebim-mix" in said(
-        pb.fit_moments(tmp_path / "m.npz", exclude="rs9")
+        pb.fit_moments(tmp_path / "old.npz", exclude="rs9")
     )
 
 

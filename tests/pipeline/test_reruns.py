@@ -154,7 +154,7 @@ def test_plain_snakemake_shows_the_settings_by_name(study):
 
 
 def test_a_dry_run_of_a_change_that_is_taken_back_costs_nothing(study):
-    assert study.set("analyses.listed.transform", "log").set("qc.maf", 0.2).would_run()
+    assert study.set("analyses.listed.transform", "inverse_normal").set("qc.maf", 0.2).would_run()
     assert not study.set("analyses.listed.transform", ...).set("qc.maf", ...).would_run()
 
 

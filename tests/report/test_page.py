@@ -59,7 +59,7 @@ def test_another_process_writes_the_same_bytes_whatever_its_settings(written, tm
     (tmp_path / "again").mkdir()
     code = (
         "from pathlib import Path as P; from prebim_core.pipeline.stages.report import run; "
-        "run(P('result'), P('context'), {}, P('again/report.html'), P('again/figures'))"
+        "run(P('result'), P('context'), {}, P('again/report.html'), P('again/figures'), P('again/supplement.xlsx'))"
     )
     settings = {
         "PYTHONHASHSEED": "7",

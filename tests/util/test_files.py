@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from prebim_core.notes import Note
-from prebim_core.pipeline import checksums, store
+from prebim_core.pipeline import checksums
+from prebim_core.util import store
 from prebim_core.util.files import atomic
 from prebim_core.util.tsv import format_tsv
 

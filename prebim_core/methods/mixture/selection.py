@@ -10,7 +10,8 @@ from scipy.special import ndtri
 
 BANDWIDTH = 2.0  # in z: over this range the density of GWAS hits falls about exponentially
 PASSING = 0.9  # of a trait's own list: another test, or rounding, leaves some of a GWAS's hits just under its threshold
-PILE_UP, PILE_WIDTH = 5, 0.5  # this many SNPs this near the weakest, and no more just beyond, are the sign of a cut
+PILE_UP, PILE_WIDTH = 5, 0.5  # this many SNPs this near the weakest are the sign of a cut, unless they are a tail
+TAIL = 2 / 3  # of the count in the next such step: a cut leaves about 4/3, and a normal tail about 1/3
 
 
 def above_cut(z: np.ndarray, listed: np.ndarray, p: float) -> np.ndarray:
@@ -30,7 +31,7 @@ def above_cut(z: np.ndarray, listed: np.ndarray, p: float) -> np.ndarray:
         first, second = np.histogram(sizes - sizes.min(), [0, PILE_WIDTH, 2 * PILE_WIDTH])[0]
         if (sizes >= nominal).mean() >= (PASSING if known else 1):
             above[own, trait] = np.maximum(sizes - nominal, 0)
-        elif first >= max(PILE_UP, second):
+        elif first >= max(PILE_UP, TAIL * second):
             above[own, trait] = sizes - sizes.min()
     return above
 

@@ -109,7 +109,7 @@ def _write(renderer: Any, x: float, y: float, text: str, font: Font, scale: floa
 
 @cache
 def _properties(size: float, bold: bool) -> FontProperties:
-    return FontProperties(["DejaVu Sans"], weight="bold" if bold else "normal", size=size)
+    return FontProperties(family=["DejaVu Sans"], weight="bold" if bold else "normal", size=size)
 
 
 @cache

@@ -146,20 +146,15 @@ def test_the_gwas_catalogs_haplotypes_merged_ids_and_directions(read):
     assert names(listed)[2:] == ["rs3", "rs4", "rs5", "rs6"]
 
 
-@pytest.mark.parametrize(("tool", "suffix", "column"), [("plink1", "clumped", "SNP"), ("plink2", "clumps", "ID")])
-def test_plinks_clumps_give_their_index_snps(request, public_data, tmp_path, tool, suffix, column):
+def test_plinks_clumps_give_their_index_snps(plink1, public_data, tmp_path):
     bed = next((public_data / "mice").glob("*.bed"))
     bim = pd.read_csv(bed.with_suffix(".bim"), sep=r"\s+", header=None).head(200)
     pd.DataFrame({"SNP": bim[1], "P": 1e-9 * (1 + bim.index)}).to_csv(tmp_path / "p.tsv", sep="\t", index=False)
     arguments = ["--bfile", bed.with_suffix(""), "--clump", tmp_path / "p.tsv", "--clump-kb", "5000"]
-    done = subprocess.run(
-        [request.getfixturevalue(tool), *arguments, "--memory", "700", "--out", tmp_path / "c"], capture_output=True
-    )
-    if b"Unrecognized flag" in done.stdout + done.stderr or b"under development" in done.stdout + done.stderr:
-        pytest.skip("this PLINK cannot clump")
-    index = pd.read_csv(tmp_path / f"c.{suffix}", sep=r"\s+")[column].tolist()
+    subprocess.run([plink1, *arguments, "--memory", "700", "--out", tmp_path / "c"], capture_output=True, check=True)
+    index = pd.read_csv(tmp_path / "c.clumped", sep=r"\s+")["SNP"].tolist()
     assert 5 < len(index) < 200
-    assert names(read_list(tmp_path / f"c.{suffix}", 5e-8)) == index
+    assert names(read_list(tmp_path / "c.clumped", 5e-8)) == index
 
 
 def test_plink_2_clumps(read):

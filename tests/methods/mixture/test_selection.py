@@ -31,7 +31,7 @@ def test_the_density_at_the_cut_of_a_normal_tail(sd):
 def test_the_corrected_angle_has_standard_normal_errors(options, raw_bias):
     """The plain estimate is the points' first principal axis."""
     rng, z = np.random.default_rng(1), []
-    for _ in range(200):
+    for _ in range(600):
         points = from_summaries(gwas_hits(rng, **options))
         axis = np.linalg.eigh(points.position.T @ points.position)[1][:, 1]
         angle = np.arctan2(axis[1], axis[0])
