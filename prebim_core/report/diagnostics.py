@@ -149,6 +149,7 @@ ROBUSTNESS = (
     Check("sandwich_ratio", "Robust SE over the model's", "The same by the sandwich estimate, which needs no folds."),
     Check("interval_widening", "Widened for unequal variances", "The reported interval includes this.", _factor),
     Check("leverage_widening", "Widened for few SNPs", "The reported interval includes this.", _factor),
+    Check("feedback_bias", "Feedback", "The bias from pleiotropy by way of the reverse effect. It has been taken off."),
     Check("winners_curse", "Winner's curse", "The bias from choosing the SNPs in these data. It has been taken off."),
     Check("ld_widening", "Widened for LD", "The reported interval includes this.", _factor),
     Check(

@@ -5,7 +5,7 @@ docs/prebim-mix.md derives both, and `priors` has every prior. Both work on the 
 second through `balanced` to `regression`. `selection` has the winner's curse.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from math import hypot, log
 
 import numpy as np
@@ -17,8 +17,8 @@ from prebim_core.methods.mixture.balanced import Balanced, fit_balanced
 from prebim_core.methods.mixture.grid import adaptive_grid
 from prebim_core.methods.mixture.likelihood import Likelihood
 from prebim_core.methods.mixture.places import lay_out
-from prebim_core.methods.mixture.posterior import IDENTIFIED, TENTATIVE, effect_of, ld_factor
-from prebim_core.methods.mixture.regression import regress
+from prebim_core.methods.mixture.posterior import IDENTIFIED, TENTATIVE, Effect, effect_of, ld_factor
+from prebim_core.methods.mixture.regression import Regression, regress
 from prebim_core.methods.mixture.valid import COMPETING_CLUSTER, fit_valid, mostly_in
 from prebim_core.methods.mixture.whitening import NoPointsError, Points, from_moments, from_summaries
 from prebim_core.moments import Moments
@@ -59,11 +59,17 @@ def _fit(points: Points, n_snps: int, settings: Settings) -> Fit:
     valid, log_evidence = fit_valid(likelihood, settings)
     balanced = fit_balanced(likelihood)
     probability = _probability_of_balanced(points, balanced.log_evidence - log_evidence)
-    replaced = {
-        direction: found
+    bands = {
+        direction: band
         for direction, own in valid.estimates.items()
-        if (found := _instead(own, likelihood, balanced, probability, DIRECTIONS.index(direction), settings.level))
+        if (band := _band(own, likelihood, balanced, probability, DIRECTIONS.index(direction)))
     }
+    effects = {direction: own.beta for direction, own in valid.estimates.items() if own.snps}
+    effects |= {direction: band.effect.median for direction, band in bands.items()}
+    replaced = {}
+    for direction, band in bands.items():
+        reverse = effects.get(DIRECTIONS[1 - DIRECTIONS.index(direction)], 0.0)
+        replaced[direction] = _estimate(band, valid.estimates[direction], reverse, probability, settings.level)
     estimates = {}
     for direction, chosen in (valid.estimates | replaced).items():
         membership = np.zeros(n_snps)
@@ -93,10 +99,20 @@ def _probability_of_balanced(points: Points, log_bayes_factor: float) -> float:
     return float(expit(log(odds) + log_bayes_factor * min(priors.TRUSTED_SNPS / len(points), 1)))
 
 
-def _instead(
-    valid: Estimate, likelihood: Likelihood, balanced: Balanced, probability: float, direction: int, level: float
-) -> Estimate | None:
-    """The estimate under balanced pleiotropy, where it takes the place of that from valid instruments."""
+@dataclass(frozen=True)
+class _Band:
+    support: float
+    membership: np.ndarray
+    snps: tuple[int, ...]
+    regression: Regression
+    ld_widening: float
+    effect: Effect  # before the reverse effect is allowed for
+
+
+def _band(
+    valid: Estimate, likelihood: Likelihood, balanced: Balanced, probability: float, direction: int
+) -> _Band | None:
+    """A direction's fit under balanced pleiotropy, where it takes the place of that from valid instruments."""
     points, grid = likelihood.points, likelihood.places.grid
     support, membership = float(balanced.support[direction]), balanced.membership[direction]
     members = membership > 0.5 * support
@@ -109,30 +125,36 @@ def _instead(
     pleiotropic = regression.pleiotropy @ (priors.PLEIOTROPY >= 1) > 0.5
     if valid.status == "identified" and not pleiotropic:
         return None  # the models agree that these SNPs are valid, and the first makes better use of that
-
     widening = ld_factor(points, grid.angles[regression.mass.argmax()], membership)
     effect = effect_of(points, grid, regression.mass, direction).widened(widening * regression.widening)
+    return _Band(support, membership, tuple(points.rows[members].tolist()), regression, widening, effect)
+
+
+def _estimate(band: _Band, valid: Estimate, reverse: float, probability: float, level: float) -> Estimate:
+    # The correction is of first order, and takes the reverse effect for causal: it is as uncertain as it is large.
+    bias = band.regression.feedback * reverse
+    effect = replace(band.effect, values=band.effect.values - bias).widened(hypot(1, bias / band.effect.se))
     low, high = effect.quantiles((1 - level) / 2, (1 + level) / 2)
     claims = low > 0 or high < 0
     doubts = {
         POOR_FIT: probability <= 0.5,
-        BY_CHANCE: support < IDENTIFIED,
-        FEW_SNPS: members.sum() < MANY_SNPS,
+        BY_CHANCE: band.support < IDENTIFIED,
+        FEW_SNPS: len(band.snps) < MANY_SNPS,
         MODELS_DIFFER.format(valid): valid.ci_low > high or valid.ci_high < low or (claims and valid.p > 1 - level),
-        FRAGILE: claims and effect.widened(hypot(1, regression.imbalance / effect.se)).p > 1 - level,
+        FRAGILE: claims and effect.widened(hypot(1, band.regression.imbalance / effect.se)).p > 1 - level,
     }
     details = {
-        "expected_valid_snps": float(membership.sum()),
-        "spread": float(1 + regression.pleiotropy @ priors.PLEIOTROPY),
-        "ld_widening": widening,
+        "expected_valid_snps": float(band.membership.sum()),
+        "spread": float(1 + band.regression.pleiotropy @ priors.PLEIOTROPY),
+        "ld_widening": band.ld_widening,
     }
     return effect.estimate(
         level,
-        support,
+        band.support,
         next((doubt for doubt, holds in doubts.items() if holds), ""),
-        snps=tuple(points.rows[members].tolist()),
-        membership=membership,
-        details=details,
+        snps=band.snps,
+        membership=band.membership,
+        details=details | ({"feedback_bias": bias} if bias else {}),
         assumes="balanced_pleiotropy",
     )
 

@@ -7,6 +7,9 @@ With x and y a SNP's z-scores for the exposure and the outcome, signed so that x
 b is the effect in the units of the z-scores, and g the SNP's true x, as expected given the observed one. The direct
 effect follows Student's t, and its variance is summed over. Conditioning on x makes any choice of SNPs by x harmless,
 once g allows for it. Without tails, and with g = x, this is inverse-variance weighting with random effects.
+
+If the outcome also acts on the exposure, by b', a direct effect d comes round into x, and E[d | x] = b' var(d) (x - g).
+That would pass for an effect of the same sign as b'.
 """
 
 from dataclasses import dataclass
@@ -30,6 +33,7 @@ class Regression:
     pleiotropy: np.ndarray  # and over priors.PLEIOTROPY
     widening: float  # of the interval, for the error in g
     imbalance: float  # the SD of the bias in the effect, if the direct effects' mean is not quite zero
+    feedback: float  # the bias in the effect for each unit of the reverse effect
 
 
 def regress(points: Points, places: Places, direction: int, weights: np.ndarray) -> Regression | None:
@@ -72,7 +76,10 @@ def regress(points: Points, places: Places, direction: int, weights: np.ndarray)
     widening = sqrt(1 + curse / (weights @ (x**2 * (noise[best] + direct))))
     slope = g * exposure_se / outcome_se
     imbalance = priors.IMBALANCE * sqrt(direct) * abs(weights @ slope) / (weights @ slope**2)
-    return Regression(mass.sum(axis=0), pleiotropy, widening, imbalance)
+    # A robust fit feels not the variance of the direct effects, but the inverse of their Fisher information.
+    felt = direct * (priors.TAIL_DEGREES + 3) / (priors.TAIL_DEGREES + 1)
+    feedback = felt * (weights @ (g * (x - g))) / (weights @ slope**2)
+    return Regression(mass.sum(axis=0), pleiotropy, widening, imbalance, feedback)
 
 
 def _mixed(by_variance: np.ndarray, of_outliers: np.ndarray) -> np.ndarray:

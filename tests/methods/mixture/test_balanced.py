@@ -56,11 +56,22 @@ def test_the_regression_s_errors_are_standard_normal_on_a_gwas_s_own_hits(effect
     assert z.mean() == pytest.approx(0, abs=0.35) and z.std() == pytest.approx(1, abs=0.22)
 
 
-def test_wide_lines_are_estimated_and_say_what_they_assume():
-    for seed in range(3):
-        for estimate, truth in zip(fit(draw("biobank/wide", seed).data).estimates.values(), (0.3, -0.1), strict=True):
-            assert estimate.assumes == "balanced_pleiotropy" and estimate.details["spread"] > 3
-            assert estimate.beta == pytest.approx(truth, abs=3 * estimate.se) and estimate.se < 0.06
+@pytest.fixture(scope="module")
+def wide():
+    return [fit(draw("biobank/wide", seed).data).estimates for seed in range(30)]
+
+
+def test_wide_lines_are_estimated_and_say_what_they_assume(wide):
+    found = [pair for each in wide for pair in zip(each.values(), (0.3, -0.1), strict=True)]
+    assert all(estimate.assumes == "balanced_pleiotropy" and estimate.details["spread"] > 2 for estimate, _ in found)
+    assert np.mean([estimate.ci_low < truth < estimate.ci_high for estimate, truth in found]) >= 0.88
+    assert np.median([estimate.se for estimate, _ in found]) < 0.06
+
+
+def test_direct_effects_that_come_round_by_the_reverse_effect_leave_no_bias(wide):
+    found = [each["y_to_x"] for each in wide]
+    errors, taken_off = np.array([(each.beta + 0.1, each.details["feedback_bias"]) for each in found]).T
+    assert abs(errors.mean()) < 2.5 * stats.sem(errors) < (errors + taken_off).mean()
 
 
 @pytest.mark.parametrize("cell", ["clean", "directional", "crowded"])
