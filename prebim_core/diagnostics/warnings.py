@@ -131,7 +131,7 @@ def _heterogeneity(effect: _Effect) -> Iterator[Note]:
 
 def _unequal_variances(effect: _Effect, primary: str) -> Iterator[Note]:
     values = effect.values
-    if values.get("interval_widening", 1) > 1:
+    if round(values.get("interval_widening", 1), 2) > 1:
         yield Note(
             "info",
             "interval_widened",

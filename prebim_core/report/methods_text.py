@@ -52,7 +52,7 @@ ALTERNATIVES = {
 }
 WIDENINGS = {
     "ld_widening": "To allow for LD between the instruments,",
-    "leverage_widening": "As the estimate rests on few SNPs,",
+    "leverage_widening": "To allow for the weight of the strongest SNP,",
     "interval_widening": "A heteroskedasticity-robust standard error exceeded the model's, so",
 }
 
