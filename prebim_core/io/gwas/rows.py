@@ -76,9 +76,7 @@ def in_one_form(cells: Cells, layout: Layout) -> pa.RecordBatch:
         eaf = numbers(cells[columns[role]])
         is_others = {"alt_af": ~is_alt, "ref_af": ~is_ref, "other_af": True}.get(role, False)
         eaf = np.where((eaf >= 0) & (eaf <= 1), np.where(is_others, 1 - eaf, eaf), np.nan)
-    n, cases, controls = (
-        numbers(cells[columns[role]], position) if role in columns else np.full(size, np.nan) for role in SIZES
-    )
+    n, cases, controls = (_counts(cells, layout, role) if role in columns else np.full(size, np.nan) for role in SIZES)
     for role, own in zip(SIZES, (n, cases, controls), strict=True):
         own[np.isnan(own)] = layout.sizes.get(role, np.nan)
     floats = {"eaf": eaf, "n": np.where(n > 0, n, cases + controls), "cases": cases}
@@ -89,6 +87,15 @@ def in_one_form(cells: Cells, layout: Layout) -> pa.RecordBatch:
         | {name: column.astype(np.float32) for name, column in floats.items()}
         | {f"site{k}": column for k, column in enumerate(places)}
     )
+
+
+def _counts(cells: Cells, layout: Layout, role: str) -> np.ndarray:
+    """Beside effects with decimal commas, a point marks thousands."""
+    counts = cells[layout.columns[role]]
+    effects = next(cells[layout.columns[name]] for name in STATISTICS if name in layout.columns)
+    if pc.match_substring(effects[:100], ",").true_count:
+        counts = pc.replace_substring_regex(counts, r"\.(\d{3})", r"\1")
+    return numbers(counts, position)
 
 
 def _alleles(cells: Cells, names: pa.Array, layout: Layout) -> tuple[pa.DictionaryArray, np.ndarray, np.ndarray]:

@@ -268,3 +268,14 @@ def test_ids_as_numbers():
     ]
     keys = name_keys(pa.array(names)).tolist()
     assert keys[:8] == [12] * 5 + [0] * 3 and keys[8] == keys[9] != keys[10] and max(keys[8:]) < 0
+
+
+@pytest.mark.parametrize(
+    ("row", "n"),
+    [("rs1;A;G;0,01;0,02;200.000", 200_000), ("rs1;A;G;0.01;0.02;850.125", 850.125)],
+    ids=["comma", "point"],
+)
+def test_a_point_in_a_sample_size_is_read_as_the_effects_suggest(tmp_path, row, n):
+    (tmp_path / "g.csv").write_text(f"snp;effect_allele;other_allele;beta;se;n\n{row}\n")
+    parse_gwas(tmp_path / "g.csv", {}, tmp_path)
+    assert next(read_batches(tmp_path))["n"].to_pylist() == [n]
