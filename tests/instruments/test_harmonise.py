@@ -1,3 +1,4 @@
+import os
 import subprocess
 from dataclasses import replace
 
@@ -8,17 +9,19 @@ from scipy import stats
 
 import prebim_core as pb
 from prebim_core.analysis.summary import SummaryRequest, read_summaries
+from prebim_core.estimates import Settings
 from prebim_core.instruments.gwas.other_traits import gwas_candidates, other_trait
 from prebim_core.instruments.gwas.overlap import null_correlation
 from prebim_core.instruments.gwas.sources import Source
 from prebim_core.instruments.gwas.table import Harmonised, write_harmonised
 from prebim_core.instruments.matching import match_lists
+from prebim_core.methods.mixture.estimator import estimate_summaries
 from prebim_core.records.instruments import Pruning
 from prebim_core.records.phenotypes import Design
 from prebim_core.summaries import joint_chi2
 from prebim_core.util import store
 from tests.instruments.cohorts import InMemory, candidates_of, name_variants, open_only_fileset
-from tests.instruments.studies import Bench, Panel, as_metal, as_regenie, respelt, swapped
+from tests.instruments.studies import EFFECTS, Bench, Panel, as_metal, as_regenie, respelt, swapped
 
 STATISTICS = ("beta_x", "se_x", "beta_y", "se_y")
 
@@ -359,3 +362,17 @@ def test_a_confounder_downstream_of_x_takes_none_of_the_pairs_snps(bench, panel,
         found = bench.run(*tables, downstream, listed=listed, error_correlation=0).summaries
         assert found.variants.snp[found.selected_by != "other"].tolist() == clean.summaries.variants.snp.tolist()
         assert found.others[0].own.sum() > 10
+
+
+@pytest.mark.parametrize("overlap", [0, 0.5, 1])
+def test_intervals_cover_over_real_ld_at_any_overlap(public_data, tmp_path, overlap):
+    """The traits correlate by 0.5. PREBIM_DRAWS=100 with `pytest -s` prints the figures of docs/accuracy.md."""
+    genotypes, rng = open_only_fileset(public_data / "1000g_eur"), np.random.default_rng([1, int(10 * overlap)])
+    panel, bench, covered = Panel(genotypes), Bench(tmp_path, genotypes), []
+    for _ in range(int(os.environ.get("PREBIM_DRAWS", 5))):
+        found = bench.run(*panel.draw(rng, 40, correlation=overlap / 2), pruning=Pruning(0.01, 10_000)).summaries
+        assert found.error_correlation == pytest.approx(overlap / 2, abs=0.06)
+        estimates = estimate_summaries(found, Settings()).estimates
+        covered += [estimates[way].ci_low < truth < estimates[way].ci_high for way, truth in EFFECTS.items()]
+    print(f"overlap {overlap}: {sum(covered)} of {len(covered)} intervals cover")
+    assert sum(covered) >= stats.binom.ppf(0.005, len(covered), 0.95)
