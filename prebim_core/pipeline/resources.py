@@ -26,6 +26,7 @@ class Sizes:
     snps: int = 0  # candidates
     table_bytes: int = 0  # of the phenotype tables, or of a GWAS file
     analyses: int = 1
+    alongside: int = 1  # the study's analyses, whose jobs use the cores better side by side than one job's threads do
     dense: int = 0  # the samples in a dense relationship matrix
 
     @property
@@ -82,6 +83,7 @@ def measure(seen: Inspector, wildcards: Mapping[str, str]) -> Sizes:
         snps=listed + USUAL_SNPS * any(part.scanned or part.gwas for part in parts),
         table_bytes=sum(path.stat().st_size for path in study.tables),
         analyses=len(names),
+        alongside=len(study.pairs),
         dense=samples
         * (is_dense(samples, bool(study.config.qc.kinship)) and "mixed_model" in map(study.relatives, names)),
     )

@@ -152,7 +152,8 @@ def _reading_variants(s: Sizes) -> Needs:
 
 
 def _extracting(s: Sizes) -> Needs:
-    return Needs(700 + 2 * s.ids_mb + 3 * s.design_mb, s.samples * (s.snps + 3_000) / 4e7, 10 * s.samples * s.snps)
+    work = 10 * s.samples * s.snps / s.alongside
+    return Needs(700 + 2 * s.ids_mb + 3 * s.design_mb, s.samples * (s.snps + 3_000) / 4e7, work)
 
 
 def _fitting(s: Sizes) -> Needs:
@@ -321,7 +322,7 @@ def harmonise(seen: Inspector, analysis: str) -> Settings:
     lambda s: Needs(
         500 + 2 * s.ids_mb + 2 * s.design_mb + 3 * s.folds_mb + (s.samples * s.snps + 16 * s.dense**2) * 1e-6,
         s.samples * s.folded**2 / 1e10,
-        10 * s.samples * s.folded,
+        10 * s.samples * s.folded / s.alongside,
     ),
 )
 def moments(seen: Inspector, analysis: str) -> Settings:

@@ -11,7 +11,14 @@ from multiprocessing.connection import wait
 from prebim_core.pipeline.job import ONE_BLAS_THREAD
 
 _WORTH_MORE_FROM = 30  # jobs
-_LATE_IMPORTS = ("matplotlib.backends.backend_pdf", "openpyxl", "pandas_plink", "scipy.stats")
+_LATE_IMPORTS = (
+    "matplotlib.backends.backend_pdf",
+    "openpyxl",
+    "pandas_plink",
+    "scipy.stats",
+    "prebim_core.kernels.ld_kernel",
+    "numba.np.arraymath",  # which numba imports to load its first kernel
+)
 _one_at_a_time = threading.Lock()  # Starting a process polls the others, and an exit code can be read only once.
 _context = multiprocessing.get_context("forkserver")
 
