@@ -19,9 +19,11 @@ def main() -> None:
     options = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter)
     options.add_argument("folder", type=Path, help="a cohort from `prebim simulate`; made if absent")
     options.add_argument("--samples", type=int, default=500_000)
-    options.add_argument("--variants", type=int, default=480_000, help="each takes samples / 4 bytes of disk")
+    options.add_argument("--variants", type=int, default=120_000, help="each takes samples / 4 bytes of disk")
+    options.add_argument("--snps", type=int, default=1_000, help="that act on the traits, and are listed")
     given = options.parse_args()
-    cohort(given.folder, given.samples, given.variants, chromosomes=22, pcs=10, valid=400, invalid=200)
+    valid, invalid = 2 * given.snps // 5, given.snps // 5
+    cohort(given.folder, given.samples, given.variants, chromosomes=22, pcs=10, valid=valid, invalid=invalid)
 
     started = time.perf_counter()
     jobs = watch_run(given.folder, "--forceall")
