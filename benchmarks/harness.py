@@ -1,6 +1,7 @@
 """What the benchmark scripts share: whole processes, timed side by side on a simulated cohort."""
 
 import argparse
+import ctypes
 import os
 import pickle
 import subprocess
@@ -9,12 +10,14 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 Command = Sequence[object]  # each word goes through str()
 _BLAS_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_PR_SET_CHILD_SUBREAPER = 36
 _POLL_SECONDS = 0.02
 
 
@@ -69,6 +72,8 @@ def measure(command: Command, repeats: int = 1, blas_threads: int = 1) -> Timing
 
 
 def _run(command: list[str], environment: dict[str, str]) -> Timing:
+    # The process that forks a workflow's jobs outlives the command. Adopt it, to learn the jobs' CPU time.
+    ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
     peak, finished = 0.0, threading.Event()
 
     def watch() -> None:
@@ -87,7 +92,11 @@ def _run(command: list[str], environment: dict[str, str]) -> Timing:
         if process.returncode:
             output.seek(0)
             sys.exit(f"{' '.join(command)} failed:\n{output.read().decode(errors='replace')[-3000:]}")
-    return Timing(seconds, usage.ru_utime + usage.ru_stime, peak)
+    usages = [usage]
+    with suppress(ChildProcessError):
+        while True:
+            usages.append(os.wait4(-1, 0)[2])
+    return Timing(seconds, sum(each.ru_utime + each.ru_stime for each in usages), peak)
 
 
 def own_mb(pid: int) -> float:

@@ -130,8 +130,7 @@ def _rows(source: Genotypes, total: int, complete: bool) -> Iterator[np.ndarray]
 
 def _variants(source: Genotypes, total: int) -> Variants:
     variants = source.variants(np.arange(total) % source.n_variants)
-    shifted = variants.pos + np.arange(total) // source.n_variants * variants.pos.max()
-    return replace(variants, snp=text_array([f"v{k}" for k in range(total)]), pos=shifted)
+    return replace(variants, snp=text_array([f"v{k}" for k in range(total)]), pos=20_000 * np.arange(1, total + 1))
 
 
 def _write_calls(prefix: Path, source: Genotypes, total: int, complete: bool = False) -> None:

@@ -264,7 +264,7 @@ def match_lists(seen: Inspector, lists: str) -> Settings:
     }
 
 
-@_rule("Read the GWAS {gwas}", lambda s: Needs(1000, s.table_bytes / 5e6, s.table_bytes * 10))
+@_rule("Read the GWAS {gwas}", lambda s: Needs(1000, s.table_bytes / 5e6))
 def read_gwas(seen: Inspector, gwas: str) -> Settings:
     return {"path": seen.study.gwas_files[gwas].path, "columns": seen.study.gwas_files[gwas].columns}
 

@@ -48,7 +48,7 @@ def inspect_gwas(spec: GwasSpec) -> list[Note]:
     return list(parsed.notes)
 
 
-def parse_gwas(path: Path, columns: Named, folder: Path, threads: int = 1) -> None:
+def parse_gwas(path: Path, columns: Named, folder: Path) -> None:
     layout = find_layout(path, columns)
     _first_rows(path, layout)
     try:

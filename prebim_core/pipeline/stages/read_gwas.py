@@ -5,5 +5,5 @@ from pathlib import Path
 from prebim_core.instruments.gwas.files import parse_gwas
 
 
-def run(path: Path, columns: dict[str, str | None], parsed: Path, threads: int) -> None:
-    parse_gwas(path, columns, parsed, threads)
+def run(path: Path, columns: dict[str, str | None], parsed: Path) -> None:
+    parse_gwas(path, columns, parsed)
