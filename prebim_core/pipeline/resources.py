@@ -25,6 +25,7 @@ class Sizes:
     columns: int = 0  # of the design
     snps: int = 0  # candidates
     table_bytes: int = 0  # of the phenotype tables, or of a GWAS file
+    files: int = 1  # of genotypes
     analyses: int = 1
     alongside: int = 1  # the study's analyses, whose jobs use the cores better side by side than one job's threads do
     dense: int = 0  # the samples in a dense relationship matrix
@@ -71,7 +72,7 @@ def measure(seen: Inspector, wildcards: Mapping[str, str]) -> Sizes:
     if "gwas" in wildcards:
         return Sizes(samples, variants, cost, table_bytes=study.gwas_files[wildcards["gwas"]].path.stat().st_size)
     if "analysis" not in wildcards and "batch" not in wildcards:
-        return Sizes(samples, variants, cost, columns=study.config.qc.pcs, analyses=len(study.pairs))
+        return Sizes(samples, variants, cost, columns=study.config.qc.pcs, files=len(files), analyses=len(study.pairs))
     names = seen.batches[wildcards["batch"]].members if "batch" in wildcards else [wildcards["analysis"]]
     parts = study.parts(names[0])
     listed = sum(seen.lists(part.lists_key)["matched"] for part in parts if part.lists_key)

@@ -20,7 +20,7 @@ from prebim_core.pipeline.config.model import Methods
 from prebim_core.pipeline.config.study import Study
 from prebim_core.pipeline.fingerprints import LIBRARIES, digest, library_version
 from prebim_core.pipeline.inspection import Inspector
-from prebim_core.pipeline.resources import USUAL_SNPS, Needs, Sizes
+from prebim_core.pipeline.resources import GENOTYPES_A_THREAD, USUAL_SNPS, Needs, Sizes
 from prebim_core.qc import pca
 from prebim_core.qc.kinship_blocks import n_blocks
 from prebim_core.records.context import Context
@@ -369,7 +369,7 @@ def summarize(seen: Inspector) -> Settings:
     return {"names": seen.analyses, "screened": screened, "refused": refused, "unused_tables": unused}
 
 
-@_rule("Take the inputs' checksums", lambda s: Needs(100, s.cost / 3e9, s.cost))
+@_rule("Take the inputs' checksums", lambda s: Needs(100, s.cost / 3e9, min(s.cost, s.files * GENOTYPES_A_THREAD)))
 def checksums(seen: Inspector) -> Settings:
     study = seen.study
 
