@@ -6,7 +6,6 @@ alleles and 5% of the rows missing. Each trait has 200 loci of 100 associated SN
 
 import argparse
 import gzip
-import resource
 import shutil
 import sys
 import time
@@ -98,8 +97,8 @@ def main() -> None:
     read = "import pandas, sys; pandas.read_csv(sys.argv[1], sep='\\t'); pandas.read_csv(sys.argv[2], sep=' ')"
     started = time.perf_counter()
     jobs = watch_run(folder, "--cores", given.cores)
-    used = resource.getrusage(resource.RUSAGE_CHILDREN)
-    ours = Timing(time.perf_counter() - started, used.ru_utime + used.ru_stime, max(job.peak_mb for job in jobs))
+    seconds = time.perf_counter() - started
+    ours = Timing(seconds, sum(job.cpu_seconds for job in jobs), max(job.peak_mb for job in jobs))
     theirs = measure([sys.executable, "-c", read, folder / "x.tsv.gz", folder / "y.regenie.gz"])
     print_runs({"prebim run": ours, "pandas.read_csv": theirs})
     print()

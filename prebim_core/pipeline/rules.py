@@ -182,7 +182,7 @@ def kinship(seen: Inspector) -> Settings:
     return {}
 
 
-@_rule("Filter the samples", lambda s: Needs(300 + 2 * s.ids_mb, s.samples * 1e-4))
+@_rule("Filter the samples", lambda s: Needs(300 + 4 * s.ids_mb, s.samples * 1e-4))
 def sample_qc(seen: Inspector) -> Settings:
     study = seen.study
     return _sample_rules(study) | {

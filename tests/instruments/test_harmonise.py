@@ -366,7 +366,7 @@ def test_a_confounder_downstream_of_x_takes_none_of_the_pairs_snps(bench, panel,
 
 @pytest.mark.parametrize("overlap", [0, 0.5, 1])
 def test_intervals_cover_over_real_ld_at_any_overlap(public_data, tmp_path, overlap):
-    """The traits correlate by 0.5. PREBIM_DRAWS=100 with `pytest -s` prints the figures of docs/accuracy.md."""
+    """The traits correlate by 0.5. PREBIM_DRAWS=50 with `pytest -s` prints the figures of docs/accuracy.md."""
     genotypes, rng = open_only_fileset(public_data / "1000g_eur"), np.random.default_rng([1, int(10 * overlap)])
     panel, bench, covered = Panel(genotypes), Bench(tmp_path, genotypes), []
     for _ in range(int(os.environ.get("PREBIM_DRAWS", 5))):
