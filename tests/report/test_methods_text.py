@@ -73,7 +73,7 @@ def test_pooled_cohorts():
 
 
 @pytest.mark.parametrize(
-    ("name", "cause"), [("interval_widening", "A jackknife showed"), ("ld_widening", "for LD between")]
+    ("name", "cause"), [("interval_widening", "robust standard error exceeded"), ("ld_widening", "for LD between")]
 )
 def test_a_widened_interval_is_reported(name, cause):
     table = cases.found().diagnostics
